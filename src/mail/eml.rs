@@ -1,0 +1,98 @@
+//! Reads the envelope out of a ready-made mail's headers.
+
+use std::ops::Range;
+
+use super::mailbox::list_items;
+use super::transfer::with_crlf;
+use super::{Address, Error, Mailbox, Sender};
+
+pub(super) struct Eml {
+    bytes: Vec<u8>,
+    /// Each header with its continuation lines and final CRLF.
+    fields: Vec<Range<usize>>,
+}
+
+impl Eml {
+    pub(super) fn parse(mail: &[u8]) -> Self {
+        // An editor's byte order mark and a mailbox file's "From " line belong to the file.
+        let mut bytes = with_crlf(mail.strip_prefix(b"\xef\xbb\xbf").unwrap_or(mail));
+        if bytes.starts_with(b"From ") && field_name(&bytes).is_none() {
+            bytes.drain(..memchr::memchr(b'\n', &bytes).map_or(0, |end| end + 1));
+        }
+        let mut fields: Vec<Range<usize>> = Vec::new();
+        let mut start = 0;
+        // A line that is no header does not end the search, or a Bcc after it would leak.
+        for line in bytes.split_inclusive(|&b| b == b'\n').take_while(|line| line != b"\r\n") {
+            let end = start + line.len();
+            match fields.last_mut() {
+                Some(field) if line.starts_with(b" ") || line.starts_with(b"\t") => field.end = end,
+                _ => fields.push(start..end),
+            }
+            start = end;
+        }
+        Self { bytes, fields }
+    }
+
+    fn named<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Range<usize>> {
+        self.fields.iter().filter(|&field| self.is_named(field, name))
+    }
+
+    fn is_named(&self, field: &Range<usize>, name: &str) -> bool {
+        field_name(&self.bytes[field.clone()])
+            .is_some_and(|found| found.eq_ignore_ascii_case(name.as_bytes()))
+    }
+
+    /// The unfolded values of the headers of that name.
+    pub(super) fn values<'a>(&'a self, name: &'a str) -> impl Iterator<Item = String> {
+        self.named(name).map(|field| {
+            let line = String::from_utf8_lossy(&self.bytes[field.clone()]).replace("\r\n", "");
+            line.split_once(':').map_or("", |(_, value)| value).trim().to_owned()
+        })
+    }
+
+    /// As in smtplib, a Resent block is known by its Resent-Date, which RFC 5322 requires.
+    fn prefix(&self) -> Result<&'static str, Error> {
+        match self.named("Resent-Date").count() {
+            0 => Ok(""),
+            1 => Ok("Resent-"),
+            _ => Err(Error::SeveralResentBlocks),
+        }
+    }
+
+    fn mailboxes(&self, prefix: &str, names: &[&str]) -> Vec<String> {
+        let values = |name| self.values(&format!("{prefix}{name}")).collect::<Vec<_>>();
+        names.iter().flat_map(values).flat_map(|value| list_items(&value)).collect()
+    }
+
+    pub(super) fn sender(&self) -> Result<Sender, Error> {
+        let prefix = self.prefix()?;
+        let candidates = self.mailboxes(prefix, &["Sender", "From"]);
+        let first = candidates.first().ok_or(Error::NoSender(prefix))?;
+        if first.ends_with("<>") { Ok(Sender::NULL) } else { first.parse() }
+    }
+
+    pub(super) fn recipients(&self) -> Result<Vec<Address>, Error> {
+        let prefix = self.prefix()?;
+        let items = self.mailboxes(prefix, &["To", "Bcc", "Cc"]);
+        if items.is_empty() {
+            return Err(Error::NoRecipients(prefix));
+        }
+        items.iter().map(|item| Ok(item.parse::<Mailbox>()?.address().clone())).collect()
+    }
+
+    pub(super) fn without_bcc(&self) -> Vec<u8> {
+        let mut kept = Vec::with_capacity(self.bytes.len());
+        for field in &self.fields {
+            if !self.is_named(field, "Bcc") && !self.is_named(field, "Resent-Bcc") {
+                kept.extend_from_slice(&self.bytes[field.clone()]);
+            }
+        }
+        kept.extend_from_slice(&self.bytes[self.fields.last().map_or(0, |field| field.end)..]);
+        kept
+    }
+}
+
+fn field_name(field: &[u8]) -> Option<&[u8]> {
+    let name = field[..memchr::memchr(b':', field)?].trim_ascii_end();
+    name.iter().all(u8::is_ascii_graphic).then_some(name)
+}

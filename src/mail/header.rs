@@ -1,0 +1,246 @@
+//! Header fields: folding (RFC 5322 §2.2.3) and encoded-words (RFC 2047).
+
+use base64::prelude::*;
+
+use super::address::is_atext;
+use super::transfer::push_escaped;
+use super::{Error, Mailbox};
+
+/// RFC 2047 §2 allows a line with an encoded-word 76 characters; all lines aim for that.
+const LINE: usize = 76;
+/// A run with no place to fold is encoded above this, to stay clear of the 998-octet limit.
+const LONGEST_RUN: usize = 900;
+/// The length of `=?UTF-8?Q?` and `?=`.
+const WORD_FRAME: usize = 12;
+
+const RESERVED: [&str; 10] = [
+    "date",
+    "from",
+    "to",
+    "cc",
+    "bcc",
+    "subject",
+    "message-id",
+    "mime-version",
+    "x-mailer",
+    "auto-submitted",
+];
+const ADDRESS_HEADERS: [&str; 5] =
+    ["reply-to", "sender", "mail-followup-to", "mail-reply-to", "disposition-notification-to"];
+
+/// Text that cannot end the header it stands in.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct HeaderText(Box<str>);
+
+impl HeaderText {
+    pub(crate) fn new(field: &'static str, text: &str) -> Result<Self, Error> {
+        match text.chars().enumerate().find(|(_, c)| matches!(c, '\r' | '\n' | '\0')) {
+            Some((index, found)) => Err(Error::LineBreak { field, position: index + 1, found }),
+            None => Ok(Self(text.into())),
+        }
+    }
+
+    pub(crate) fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+/// A header that the user adds, checked and encoded.
+#[derive(Clone, Debug)]
+pub(crate) struct ExtraHeader(Vec<u8>);
+
+impl ExtraHeader {
+    pub(crate) fn new(name: &str, value: &str) -> Result<Self, Error> {
+        let lower = name.to_ascii_lowercase();
+        if !(1..=64).contains(&name.len())
+            || !name.bytes().all(|b| b.is_ascii_graphic() && b != b':')
+        {
+            return Err(Error::HeaderName(name.into()));
+        } else if RESERVED.contains(&&*lower)
+            || matches!(&*lower, "content-type" | "content-transfer-encoding")
+        {
+            return Err(Error::ReservedHeader(name.into()));
+        }
+        let value = HeaderText::new("header value", value)?;
+        let mut line = Vec::new();
+        if ADDRESS_HEADERS.contains(&&*lower) {
+            // `Last, First <address>` is no list, and still plainly one mailbox.
+            let as_one = |error| value.0.parse().map(|mailbox| vec![mailbox]).map_err(|_| error);
+            write_mailboxes(&mut line, name, &Mailbox::parse_list(&value.0).or_else(as_one)?);
+        } else {
+            write_text(&mut line, name, &value.0);
+        }
+        Ok(Self(line))
+    }
+
+    pub(crate) fn as_bytes(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+/// Writes one header, and knows how full its current line is.
+struct Folder<'a> {
+    out: &'a mut Vec<u8>,
+    line_start: usize,
+    is_empty: bool,
+}
+
+impl<'a> Folder<'a> {
+    fn new(out: &'a mut Vec<u8>, name: &str) -> Self {
+        let line_start = out.len();
+        out.extend_from_slice(name.as_bytes());
+        out.push(b':');
+        Self { out, line_start, is_empty: true }
+    }
+
+    /// What fits on this line after a space, keeping a place for a comma.
+    fn room(&self) -> usize {
+        LINE.saturating_sub(self.out.len() - self.line_start + 2)
+    }
+
+    fn fold(&mut self) {
+        self.out.extend_from_slice(b"\r\n");
+        self.line_start = self.out.len();
+    }
+
+    /// Writes the space before a word of `length`, on a new line if it would not fit.
+    fn space_for(&mut self, length: usize) {
+        // Some parsers read a fold before the first word as a leading space.
+        if length > self.room() && !self.is_empty {
+            self.fold();
+        }
+        self.is_empty = false;
+        self.out.push(b' ');
+    }
+
+    fn word(&mut self, word: &str) {
+        self.space_for(word.len());
+        self.out.extend_from_slice(word.as_bytes());
+    }
+
+    fn encoded_words(&mut self, text: &str) {
+        let q_length =
+            |text: &str| text.bytes().map(|b| if is_plain_in_q(b) { 1 } else { 3 }).sum();
+        let b_length = |text: &str| text.len().div_ceil(3) * 4;
+        // Q stays readable, so it is worth a little more room.
+        let use_q = q_length(text) <= b_length(text) + 4;
+        let length: &dyn Fn(&str) -> usize = if use_q { &q_length } else { &b_length };
+        // Some parsers put a space between the words of a name, so one word beats a full line.
+        if !self.is_empty && length(text) + WORD_FRAME > self.room() {
+            self.fold();
+        }
+        let mut rest = text;
+        while !rest.is_empty() {
+            let room = self.room().saturating_sub(WORD_FRAME);
+            let ends = rest.char_indices().map(|(index, c)| index + c.len_utf8());
+            let whole = (rest.len() <= room && length(rest) <= room).then_some(rest.len());
+            if let Some(end) =
+                whole.or_else(|| ends.take_while(|&end| length(&rest[..end]) <= room).last())
+            {
+                self.encoded_word(&rest[..end], use_q);
+                rest = &rest[end..];
+            }
+            if !rest.is_empty() {
+                self.fold();
+            }
+        }
+    }
+
+    fn encoded_word(&mut self, text: &str, use_q: bool) {
+        self.is_empty = false;
+        if use_q {
+            self.out.extend_from_slice(b" =?UTF-8?Q?");
+            for byte in text.bytes() {
+                match byte {
+                    b' ' => self.out.push(b'_'),
+                    _ if is_plain_in_q(byte) => self.out.push(byte),
+                    _ => push_escaped(self.out, b'=', byte),
+                }
+            }
+        } else {
+            self.out.extend_from_slice(b" =?UTF-8?B?");
+            self.out.extend_from_slice(BASE64_STANDARD.encode(text).as_bytes());
+        }
+        self.out.extend_from_slice(b"?=");
+    }
+
+    fn display_name(&mut self, name: &str) {
+        if needs_encoding(name) || name.len() > LONGEST_RUN / 2 {
+            self.encoded_words(name);
+        } else if name.split(' ').all(|word| !word.is_empty() && word.bytes().all(is_atext)) {
+            name.split(' ').for_each(|word| self.word(word));
+        } else {
+            self.word(&format!("\"{}\"", name.replace('\\', "\\\\").replace('"', "\\\"")));
+        }
+    }
+
+    fn mailbox(&mut self, mailbox: &Mailbox) {
+        let address = mailbox.address().on_the_wire();
+        let Some(name) = mailbox.name() else {
+            return self.word(&address);
+        };
+        if !self.is_empty && name.len() + address.len() + 3 > self.room() {
+            self.fold();
+            self.is_empty = true;
+        }
+        self.display_name(name);
+        self.space_for(address.len() + 2);
+        self.out.push(b'<');
+        self.out.extend_from_slice(address.as_bytes());
+        self.out.push(b'>');
+    }
+}
+
+/// The characters that RFC 2047 §5(3) allows in a Q word anywhere, and the space.
+fn is_plain_in_q(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || matches!(byte, b' ' | b'!' | b'*' | b'+' | b'-' | b'/')
+}
+
+/// Text that looks like an encoded-word is encoded too, or a reader would decode it.
+fn needs_encoding(text: &str) -> bool {
+    !text.bytes().all(|b| matches!(b, b' '..=b'~')) || text.contains("=?")
+}
+
+/// Splits at single spaces only: parsers shrink a run of spaces at a fold.
+fn foldable_runs(text: &str) -> impl Iterator<Item = &str> {
+    let bytes = text.as_bytes();
+    let is_fold =
+        move |&i: &usize| bytes[i] == b' ' && bytes[i - 1] != b' ' && bytes[i + 1] != b' ';
+    let mut start = 0;
+    (1..text.len().saturating_sub(1)).filter(is_fold).chain([text.len()]).map(move |end| {
+        let run = &text[start..end];
+        start = end + 1;
+        run
+    })
+}
+
+/// Writes a header of free text, such as Subject. Whatever cannot stand in a header is encoded.
+pub(super) fn write_text(out: &mut Vec<u8>, name: &str, text: &str) {
+    let mut folder = Folder::new(out, name);
+    if needs_encoding(text)
+        || text.trim() != text
+        || foldable_runs(text).any(|run| run.len() > LONGEST_RUN)
+    {
+        folder.encoded_words(text);
+    } else {
+        foldable_runs(text).for_each(|run| folder.word(run));
+    }
+    folder.fold();
+}
+
+/// Writes an address header, or nothing if there is no mailbox.
+pub(super) fn write_mailboxes<'a>(
+    out: &mut Vec<u8>,
+    name: &str,
+    mailboxes: impl IntoIterator<Item = &'a Mailbox>,
+) {
+    let mut mailboxes = mailboxes.into_iter();
+    let Some(first) = mailboxes.next() else { return };
+    let mut folder = Folder::new(out, name);
+    folder.mailbox(first);
+    for mailbox in mailboxes {
+        folder.out.push(b',');
+        folder.mailbox(mailbox);
+    }
+    folder.fold();
+}

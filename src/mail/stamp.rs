@@ -1,0 +1,92 @@
+//! The headers that differ from one mail to the next: Date, From, To, Cc and Message-ID.
+
+use std::sync::Arc;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use jiff::Timestamp;
+use jiff::fmt::rfc2822::DateTimePrinter;
+
+use super::header::write_mailboxes;
+use super::{Body, Content, Mailbox};
+use crate::text::push_decimal;
+
+/// The random part that the Message-IDs of one run share; a mail's number makes the rest.
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(try_from = "String")]
+pub(crate) struct IdPrefix(String);
+
+impl IdPrefix {
+    pub(crate) fn random() -> Self {
+        Self(format!("{:024x}", rand::random::<u128>() >> 32))
+    }
+
+    fn write_id(&self, out: &mut Vec<u8>, number: u64) {
+        out.push(b'<');
+        out.extend_from_slice(self.0.as_bytes());
+        out.push(b'.');
+        push_decimal(out, number);
+        out.extend_from_slice(b"@prankd.invalid>");
+    }
+
+    pub(crate) fn message_id(&self, number: u64) -> String {
+        let mut id = Vec::new();
+        self.write_id(&mut id, number);
+        String::from_utf8_lossy(&id).into_owned()
+    }
+}
+
+impl TryFrom<String> for IdPrefix {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let is_valid = text.len() == 24 && text.bytes().all(|b| b.is_ascii_hexdigit());
+        is_valid.then_some(Self(text)).ok_or("expected 24 hexadecimal digits")
+    }
+}
+
+/// Puts the per-mail headers on a body. It formats the date once a second.
+pub(crate) struct Stamper {
+    prefix: IdPrefix,
+    second: Option<u64>,
+    date_header: String,
+}
+
+impl Stamper {
+    pub(crate) fn new(prefix: IdPrefix) -> Self {
+        Self { prefix, second: None, date_header: String::new() }
+    }
+
+    pub(crate) fn stamp<'a>(
+        &mut self,
+        number: u64,
+        from: &Mailbox,
+        to: impl Iterator<Item = &'a Mailbox>,
+        cc: &[Mailbox],
+        body: Arc<Body>,
+    ) -> Content {
+        let mut head = Vec::with_capacity(384);
+        head.extend_from_slice(self.date_header().as_bytes());
+        write_mailboxes(&mut head, "From", [from]);
+        let mut to = to.peekable();
+        if to.peek().is_none() && cc.is_empty() {
+            head.extend_from_slice(b"To: undisclosed-recipients:;\r\n");
+        }
+        write_mailboxes(&mut head, "To", to);
+        write_mailboxes(&mut head, "Cc", cc);
+        head.extend_from_slice(b"Message-ID: ");
+        self.prefix.write_id(&mut head, number);
+        head.extend_from_slice(b"\r\n");
+        Content::new(head, body)
+    }
+
+    fn date_header(&mut self) -> &str {
+        let second = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
+        if self.second.replace(second) != Some(second) {
+            let now = Timestamp::from_second(second as i64).unwrap_or_default();
+            let local = now.to_zoned_datetime(jiff::tz::TimeZone::system());
+            let date = DateTimePrinter::new().zoned_datetime_to_string(&local).unwrap_or_default();
+            self.date_header = format!("Date: {date}\r\n");
+        }
+        &self.date_header
+    }
+}

@@ -1,0 +1,246 @@
+//! What we compose is read back by mail-parser, an independent implementation.
+
+use mail_parser::{MessageParser, MimeHeaders};
+use proptest::prelude::*;
+
+use super::*;
+use crate::testing::seeded;
+
+fn builder() -> MessageBuilder {
+    Message::builder("a@example.org".parse().unwrap()).to("b@example.org".parse().unwrap())
+}
+
+fn assert_fit_for_any_server(bytes: &[u8]) {
+    let text = str::from_utf8(bytes).unwrap();
+    assert!(text.is_ascii() && text.ends_with("\r\n"), "{text}");
+    for line in text.split("\r\n") {
+        assert!(line.len() <= 998 && !line.contains(['\r', '\n', '\0']), "{line:?}");
+    }
+    let headers = text.split("\r\n\r\n").next().unwrap();
+    for line in headers.split("\r\n").filter(|line| line.contains("=?UTF-8?")) {
+        assert!(line.len() <= 76, "{line}");
+        for word in line.split(' ').filter(|word| word.starts_with("=?")) {
+            let alone = format!("Subject: {word}\r\n\r\n");
+            let parsed = MessageParser::new().parse(&alone).unwrap();
+            assert!(
+                !parsed.subject().unwrap_or("").contains('\u{fffd}'),
+                "a cut character in {word}"
+            );
+        }
+    }
+}
+
+fn with_lf(text: &str) -> String {
+    text.replace("\r\n", "\n").replace('\r', "\n")
+}
+
+fn assert_round_trip(subject: &str, name: &str, body: &str) {
+    let named = |address: &str| Mailbox::new(name, address.parse().unwrap()).unwrap();
+    let message = Message::builder(named("a@example.org"))
+        .to(named("b@example.org"))
+        .to(named("c@example.org"));
+    let bytes = message.subject(subject).body(body).build().unwrap().to_bytes();
+    assert_fit_for_any_server(&bytes);
+    let parsed = MessageParser::new().parse(&bytes).unwrap();
+    assert_eq!(parsed.subject().unwrap_or(""), subject);
+    let mailboxes = parsed.from().unwrap().iter().chain(parsed.to().unwrap().iter());
+    let read: Vec<_> = mailboxes.map(|m| (m.name().unwrap_or(""), m.address().unwrap())).collect();
+    assert_eq!(
+        read,
+        ["a@example.org", "b@example.org", "c@example.org"].map(|address| (name.trim(), address))
+    );
+
+    let mut expected = with_lf(body);
+    // 7bit has no way to say that the last line has no end.
+    if parsed.content_transfer_encoding() == Some("7bit")
+        && !body.is_empty()
+        && !expected.ends_with('\n')
+    {
+        expected.push('\n');
+    }
+    assert_eq!(with_lf(&parsed.body_text(0).unwrap_or_default()), expected);
+}
+
+#[test]
+fn hard_subjects_names_and_bodies_come_back_unchanged() {
+    let long_words = "word ".repeat(60) + "end";
+    for subject in [
+        &"😀".repeat(40),
+        "가장 높은 산",
+        "Fin août",
+        "=?UTF-8?B?w6k=?=",
+        " a  b ",
+        &"x".repeat(2000),
+        &long_words,
+    ] {
+        assert_round_trip(subject, "Zoé", "text");
+    }
+    let long_name =
+        "Featherstonehaugh-Cholmondeley, \"Bertie\" of the C:\\Shared drive and of the third floor";
+    for name in [long_name, &long_name.repeat(20), &"é".repeat(100), "=?UTF-8?B?w6k=?=", "a@b <c>"]
+    {
+        assert_round_trip("subject", name, "text");
+    }
+    let wrapped_dot = format!("é{}.after\n", "x".repeat(69));
+    for body in
+        [".\n..x\n.x\n", "a\nb\rc\r\nd", &"y".repeat(5000), "", &wrapped_dot, "é \nend ", "\0"]
+    {
+        assert_round_trip("subject", "name", body);
+    }
+}
+
+const PIECES: &str = r#"([ -~]{1,12}| |  |=\?|\?=|_|"|\\|,|é|😀|山|\t|[a-z]{70,90})"#;
+
+fn one_line() -> impl Strategy<Value = String> {
+    prop_oneof![
+        proptest::string::string_regex(&format!("{PIECES}{{0,12}}")).unwrap(),
+        "[^\r\n\0\u{fffd}]{0,60}",
+        "[a-z ]{0,200}",
+    ]
+}
+
+fn lines() -> impl Strategy<Value = String> {
+    proptest::string::string_regex(&format!("({PIECES}|\n|\r|\r\n|\n\\.|--=_prankd_mixed){{0,40}}"))
+        .unwrap()
+}
+
+proptest! {
+    #![proptest_config(seeded(400))]
+
+    #[test]
+    fn any_subject_name_and_body_come_back_unchanged(subject in one_line(), name in one_line(), body in lines()) {
+        assert_round_trip(&subject, &name, &body);
+    }
+
+    #[test]
+    fn every_part_of_a_multipart_mail_comes_back_unchanged(
+        text in lines(), html in lines(), name in "[^\\p{C}\\s]{1,60}", bytes in prop::collection::vec(any::<u8>(), 1..300),
+    ) {
+        let name = format!("{name}.pdf");
+        let mail = builder().body(&text).html(&html).attach(&name, &bytes).build().unwrap().to_bytes();
+        assert_fit_for_any_server(&mail);
+        let parsed = MessageParser::new().parse(&mail).unwrap();
+        prop_assert_eq!(parsed.content_type().unwrap().subtype(), Some("mixed"));
+        prop_assert_eq!(with_lf(&parsed.body_text(0).unwrap()), with_lf(&text));
+        prop_assert_eq!(with_lf(&parsed.body_html(0).unwrap()), with_lf(&html));
+        let attachment = parsed.attachment(0).unwrap();
+        prop_assert_eq!(attachment.attachment_name(), Some(&*name));
+        prop_assert_eq!(attachment.content_type().unwrap().subtype(), Some("pdf"));
+        prop_assert_eq!(attachment.contents(), bytes);
+    }
+}
+
+#[test]
+fn the_encoding_is_the_most_readable_that_will_do() {
+    for (body, encoding) in
+        [("plain", "7bit"), ("Le café est prêt.", "quoted-printable"), ("会議室", "base64")]
+    {
+        let message = builder().body(body).build().unwrap();
+        assert_eq!(message.header("Content-Transfer-Encoding").unwrap(), encoding);
+    }
+}
+
+#[test]
+fn every_mail_has_its_headers_and_its_own_id() {
+    let message = builder().bcc("hidden@example.org".parse().unwrap()).build().unwrap();
+    let bytes = message.to_bytes();
+    assert!(MessageParser::new().parse(&bytes).unwrap().date().unwrap().is_valid());
+    assert_eq!(
+        message.header("X-Mailer").unwrap(),
+        format!("prankd/{}", env!("CARGO_PKG_VERSION"))
+    );
+    assert_eq!(message.header("Auto-Submitted").unwrap(), "auto-generated");
+    assert_ne!(message.header("Message-ID"), builder().build().unwrap().header("Message-ID"));
+    assert_eq!(message.recipients().len(), 2);
+    assert!(!String::from_utf8(bytes).unwrap().contains("hidden"));
+}
+
+#[test]
+fn a_line_break_is_an_error_with_its_position() {
+    let error = |builder: MessageBuilder| builder.build().unwrap_err().to_string();
+    assert_eq!(
+        error(builder().subject("é\r\nBcc: x")),
+        "the subject has a line break at character 2"
+    );
+    assert_eq!(
+        error(builder().header("X-A", "ab\nc")),
+        "the header value has a line break at character 3"
+    );
+    assert_eq!(error(builder().header("X-A: b\r\nC", "d")), "`X-A: b\\r\\nC` is not a header name");
+    assert!(Mailbox::new("a\nb", "a@example.org".parse().unwrap()).is_err());
+    assert!("a@example.org\r\n".parse::<Mailbox>().is_err());
+}
+
+#[test]
+fn our_headers_cannot_be_overridden_and_others_are_encoded_by_kind() {
+    for name in ["x-mailer", "AUTO-SUBMITTED", "From", "Bcc", "Content-Type"] {
+        assert_eq!(
+            builder().header(name, "x").build().unwrap_err(),
+            Error::ReservedHeader(name.into())
+        );
+    }
+    let bytes = builder()
+        .header("Reply-To", "Zoé <z@example.org>, y@example.org")
+        .build()
+        .unwrap()
+        .to_bytes();
+    let parsed = MessageParser::new().parse(&bytes).unwrap();
+    let reply_to: Vec<_> =
+        parsed.reply_to().unwrap().iter().map(|m| (m.name(), m.address().unwrap())).collect();
+    assert_eq!(reply_to, [(Some("Zoé"), "z@example.org"), (None, "y@example.org")]);
+}
+
+#[test]
+fn address_errors_say_what_is_wrong() {
+    for (text, cause) in [
+        ("alice.example.org", "no @"),
+        ("a@b@example.org", "more than one @"),
+        ("a b@example.org", "a space at character 2"),
+        ("a..b@example.org", "two dots in a row"),
+        (&format!("{}@example.org", "é".repeat(33)), "local part over 64 octets"),
+        (&format!("a@{}test", "abcdefghi.".repeat(25)), "address over 254 octets"),
+        ("a@example.org\nRSET", "a line break at character 14"),
+        ("a@exa_mple.org", "'_' is not allowed, at character 6"),
+        ("a\u{200b}@example.org", "'\\u{200b}' is not allowed, at character 2"),
+        ("a@[IPv6:1:2:3:4:5:6::8]", "not an IPv4 or IPv6 address between the brackets"),
+    ] {
+        assert_eq!(Address::parse(text).unwrap_err().to_string(), cause, "{text}");
+    }
+}
+
+#[test]
+fn only_a_non_ascii_local_part_needs_smtputf8() {
+    let domain_only = Address::parse("a@bücher.example").unwrap();
+    assert_eq!(
+        (&*domain_only.on_the_wire(), domain_only.needs_smtputf8()),
+        ("a@xn--bcher-kva.example", false)
+    );
+    assert!(Address::parse("zoé@example.org").unwrap().needs_smtputf8());
+}
+
+fn envelope(eml: &str) -> Result<String, Error> {
+    let message = Message::from_eml(eml.as_bytes(), None, None)?;
+    let recipients: Vec<_> = message.recipients().iter().map(Address::as_str).collect();
+    Ok(format!("{} > {}", message.sender(), recipients.join(" ")))
+}
+
+#[test]
+fn the_envelope_of_an_eml_comes_from_its_headers() {
+    let lists = "From: a@x.test\nSender: s@x.test\nTo: \"Doe, J\" <j@x.test>,\n\tTeam: k@x.test (K, (the) one), l@x.test;\nCc: Empty:;\n\nTo: body@x.test";
+    assert_eq!(envelope(lists).unwrap(), "s@x.test > j@x.test k@x.test l@x.test");
+    let resent = "Resent-Date: now\nResent-From: r@x.test\nResent-To: t@x.test\nFrom: a@x.test\nTo: b@x.test\n";
+    assert_eq!(envelope(resent).unwrap(), "r@x.test > t@x.test");
+    assert_eq!(envelope(&format!("Resent-Date: later\n{resent}")), Err(Error::SeveralResentBlocks));
+    assert_eq!(
+        envelope("From: Daemon <>\nTo: <@relay.test:b@[IPv6:::1]>\n").unwrap(),
+        "<> > b@[IPv6:::1]"
+    );
+    assert_eq!(envelope("To: b@x.test\n"), Err(Error::NoSender("")));
+}
+
+#[test]
+fn an_eml_loses_its_bcc_and_nothing_else() {
+    let eml = b"From: a@x.test\nBCC: b@x.test,\n c@x.test\nX-Odd :  \xe9 \nResent-Bcc: d@x.test\n\nBcc: stays\r.\n";
+    let sent = Message::from_eml(eml, None, None).unwrap().to_bytes();
+    assert_eq!(sent, b"From: a@x.test\r\nX-Odd :  \xe9 \r\n\r\nBcc: stays\r\n.\r\n");
+}

@@ -1,0 +1,2 @@
+//! The `prankd` command.
+fn main() {}

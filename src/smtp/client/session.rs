@@ -1,0 +1,252 @@
+//! Setting a session up: connect, hello, STARTTLS and AUTH.
+
+use std::sync::Arc;
+
+use tokio::time::Instant;
+use tracing::debug;
+
+use super::Client;
+use crate::smtp::auth::Exchange;
+use crate::smtp::command::Command;
+use crate::smtp::server::{EXPOSED_PASSWORD, USE_TLS};
+use crate::smtp::{
+    AuthMethod, Dialer, Error, ErrorKind, Mechanism, Protocol, Reply, Secret, Server, Step, Tls,
+};
+use crate::text::excerpt;
+
+impl Client {
+    /// Connects and reads the greeting, as smtplib's `connect` does (RFC 5321 §3.1).
+    ///
+    /// Implicit TLS is part of connecting. Where `server` asks for STARTTLS, it follows the
+    /// greeting at once, so that no mail or password can go out unprotected.
+    pub async fn connect(server: &Server) -> Result<Self, Error> {
+        let mut client = Self::dial(&Dialer::new(server)?).await?;
+        client.start().await?;
+        Ok(client)
+    }
+
+    /// Connects, says hello, and logs in if `server` has a username: ready for mail.
+    pub async fn open(server: &Server) -> Result<Self, Error> {
+        let mut client = Self::dial(&Dialer::with_password(server)?).await?;
+        client.prepare().await?;
+        Ok(client)
+    }
+
+    pub(crate) async fn dial(dialer: &Arc<Dialer>) -> Result<Self, Error> {
+        let start = Instant::now();
+        let (stream, own_address) = dialer.dial().await?;
+        debug!("connected to {}", dialer.server);
+        let mut client = Self::over(stream, own_address, dialer.clone())?;
+        client.took(Step::Connect, start);
+        Ok(client)
+    }
+
+    /// Everything between an open socket and the first MAIL.
+    pub(crate) async fn prepare(&mut self) -> Result<(), Error> {
+        self.start().await?;
+        self.greet_if_needed().await?;
+        let dialer = self.dialer.clone();
+        if let Some(username) = &dialer.server.username {
+            self.login(username, dialer.server.find_password()?).await?;
+        }
+        Ok(())
+    }
+
+    async fn start(&mut self) -> Result<(), Error> {
+        let tls = self.dialer.server.tls;
+        if tls == Tls::Implicit {
+            self.handshake().await?;
+        }
+        let start = Instant::now();
+        let (step, greeting) = self.answer().await.map_err(|error| match error.kind() {
+            ErrorKind::Timeout | ErrorKind::Disconnected if tls != Tls::Implicit => error
+                .with_hint(
+                    "check the port; if it expects TLS from the start, set tls = \"implicit\"",
+                ),
+            _ => error,
+        })?;
+        self.took(step, start);
+        self.greeting = Some(greeting.clone());
+        positive(step, greeting)?;
+        if tls == Tls::StartTls {
+            self.starttls().await?;
+        }
+        Ok(())
+    }
+
+    fn took(&mut self, step: Step, start: Instant) {
+        match self.set_up.timings.iter_mut().find(|(known, _)| *known == step) {
+            Some((_, time)) => *time += start.elapsed(),
+            None => self.set_up.timings.push((step, start.elapsed())),
+        }
+    }
+
+    /// Sends HELO, after which no extension is used (RFC 5321 §4.1.1.1).
+    pub async fn helo(&mut self) -> Result<Reply, Error> {
+        self.ready().await?.helo();
+        self.hello_answer().await
+    }
+
+    /// Sends EHLO, or LHLO to an LMTP server, and notes the extensions (RFC 5321 §4.1.1.1).
+    pub async fn ehlo(&mut self) -> Result<Reply, Error> {
+        self.ready().await?.ehlo(false);
+        self.hello_answer().await
+    }
+
+    /// Says hello unless that is done: EHLO, then HELO if it is refused for good (RFC 5321 §3.2).
+    pub async fn greet_if_needed(&mut self) -> Result<(), Error> {
+        self.ready().await?;
+        if self.hello.is_some() {
+            return Ok(());
+        }
+        self.connection.dialogue.ehlo(true);
+        let reply = self.hello_answer().await?;
+        let hint = match self.dialer.server.protocol {
+            Protocol::Smtp => {
+                "check hello_name; if this is an LMTP server, set protocol = \"lmtp\""
+            }
+            Protocol::Lmtp => {
+                "check hello_name; if this is an SMTP server, set protocol = \"smtp\""
+            }
+        };
+        let advise =
+            |error: Error| if error.is_transient() { error } else { error.with_hint(hint) };
+        positive(Step::Ehlo, reply).map(drop).map_err(advise)
+    }
+
+    async fn hello_answer(&mut self) -> Result<Reply, Error> {
+        let start = Instant::now();
+        let (_, reply) = self.answer().await?;
+        self.took(Step::Ehlo, start);
+        Ok(reply)
+    }
+
+    /// Encrypts the session with the server's TLS settings, and says hello again (RFC 3207).
+    pub async fn starttls(&mut self) -> Result<Reply, Error> {
+        self.dialer.connector()?;
+        self.greet_if_needed().await?;
+        self.connection
+            .dialogue
+            .require("STARTTLS", "set tls = \"none\", or use a port that offers TLS")?;
+        let start = Instant::now();
+        let reply = self.request(Command::StartTls).await?;
+        if reply.code() != 220 {
+            return Err(Error::refusal(Step::StartTls, reply)
+                .with_hint("check the server's TLS set-up, or set tls = \"none\""));
+        }
+        self.took(Step::Tls, start);
+        self.handshake().await?;
+        self.hello = None;
+        self.greet_if_needed().await?;
+        Ok(reply)
+    }
+
+    async fn handshake(&mut self) -> Result<(), Error> {
+        let start = Instant::now();
+        let plain = self.connection.stream.take();
+        let gone = || {
+            self.connection.dialogue.closed().cloned().unwrap_or_else(|| Error::hung_up(Step::Tls))
+        };
+        let secured = self.dialer.handshake(plain.ok_or_else(gone)?).await;
+        let (stream, details) =
+            secured.inspect_err(|error| self.connection.close(error.clone()))?;
+        debug!("{} with {}", details.version, details.cipher);
+        self.connection.stream = Some(stream);
+        self.connection.dialogue.secured();
+        self.tls = Some(details);
+        self.took(Step::Tls, start);
+        Ok(())
+    }
+
+    /// Logs in with each offered mechanism in turn, or with the one that `Server::auth` pins
+    /// (RFC 4954). Without TLS, credentials go only to a local mock.
+    pub async fn login(
+        &mut self,
+        username: &str,
+        password: impl Into<Secret>,
+    ) -> Result<Reply, Error> {
+        let password = password.into();
+        self.check_auth_is_possible().await?;
+        let methods = self.usable_methods()?;
+        let start = Instant::now();
+        self.set_up.logins.clear();
+        for method in methods {
+            let exchange = Exchange::built_in(
+                method,
+                username,
+                &password,
+                self.dialer.server.initial_response,
+            );
+            let reply = match self.exchange(exchange).await {
+                Ok(reply) => reply,
+                // Some servers hang up after one refusal; that refusal is the news.
+                Err(_) if !self.set_up.logins.is_empty() => break,
+                Err(error) => return Err(error),
+            };
+            self.set_up.logins.push((method, reply.clone()));
+            if is_logged_in(&reply) {
+                self.took(Step::Auth, start);
+                return Ok(reply);
+            }
+        }
+        self.took(Step::Auth, start);
+        let logins = &self.set_up.logins;
+        let refusals: Vec<_> =
+            logins.iter().map(|(method, reply)| format!("{}: {reply}", method.name())).collect();
+        let cause = format!("the server refused the login: {}", refusals.join("; "));
+        let error = Error::new(ErrorKind::Authentication, Step::Auth, cause);
+        let error = error
+            .with_hint("check username, and the password in the variable that password_env names");
+        Err(logins.iter().fold(error, |error, (_, reply)| error.with_reply(reply.clone())))
+    }
+
+    fn usable_methods(&self) -> Result<Vec<AuthMethod>, Error> {
+        let pinned = self.dialer.server.auth;
+        let mut methods = pinned.map_or(AuthMethod::ALL.to_vec(), |method| vec![method]);
+        methods.retain(|method| self.extensions().has_mechanism(method.name()));
+        if !methods.is_empty() {
+            return Ok(methods);
+        }
+        let wanted = pinned.map_or("PLAIN, LOGIN, CRAM-MD5 or XOAUTH2", AuthMethod::name);
+        let offered = excerpt(self.extensions().get("AUTH").unwrap_or_default(), 200);
+        let cause = format!("the server does not offer {wanted}; it offers AUTH {offered}");
+        let hint =
+            "set auth to a mechanism that it offers; some are offered only with tls = \"starttls\"";
+        Err(Error::new(ErrorKind::NotSupported, Step::Auth, cause).with_hint(hint))
+    }
+
+    /// Logs in with a mechanism of your own (RFC 4954 §4).
+    pub async fn auth(&mut self, mechanism: impl Mechanism + 'static) -> Result<Reply, Error> {
+        let exchange = Exchange::new(Box::new(mechanism), self.dialer.server.initial_response);
+        self.check_auth_is_possible().await?;
+        let reply = self.exchange(exchange).await?;
+        if is_logged_in(&reply) { Ok(reply) } else { Err(Error::refusal(Step::Auth, reply)) }
+    }
+
+    async fn check_auth_is_possible(&mut self) -> Result<(), Error> {
+        if self.tls.is_none() && !self.dialer.server.is_local_mock() {
+            return Err(Error::invalid(EXPOSED_PASSWORD).with_hint(USE_TLS));
+        }
+        self.greet_if_needed().await?;
+        let hint = match self.extensions().has("STARTTLS") {
+            true => "it may do so only over TLS: set tls = \"starttls\"",
+            false => "remove username",
+        };
+        self.connection.dialogue.require("AUTH", hint)
+    }
+
+    async fn exchange(&mut self, exchange: Exchange) -> Result<Reply, Error> {
+        self.ready().await?.authenticate(exchange)?;
+        self.answer().await.map(|(_, reply)| reply)
+    }
+}
+
+/// 503 is also the answer to a second login, which smtplib takes as success; so do we.
+fn is_logged_in(reply: &Reply) -> bool {
+    reply.code() == 235
+        || reply.code() == 503 && reply.text().to_ascii_lowercase().contains("already")
+}
+
+fn positive(step: Step, reply: Reply) -> Result<Reply, Error> {
+    if reply.is_positive() { Ok(reply) } else { Err(Error::refusal(step, reply)) }
+}

@@ -1,0 +1,129 @@
+//! Sending mail: whole transactions, or command by command.
+
+use tracing::Span;
+
+use super::Client;
+use crate::mail::{Address, Content, Mailbox, Message, Sender};
+use crate::smtp::command::{Command, Declared};
+use crate::smtp::{Error, Event, Parameter, Reply, SendOptions, Style, Verdict};
+
+/// What became of a mail that at least one recipient got.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Sent {
+    /// The recipients that the server took the mail for, each with its reply to the content.
+    pub accepted: Vec<(Address, Reply)>,
+    /// The others, each with its refusal.
+    pub refused: Vec<(Address, Reply)>,
+    /// Those whose reply an LMTP server did not give before the connection ended.
+    pub unknown: Vec<Address>,
+}
+
+impl Client {
+    /// Sends `content` as it is, but for CRLF line ends (RFC 5321 §3.3).
+    ///
+    /// It succeeds if one recipient was accepted. After a refusal the connection is ready for the
+    /// next mail. `from` may be `<>`.
+    pub async fn sendmail(
+        &mut self,
+        from: &str,
+        to: impl IntoIterator<Item = impl AsRef<str>>,
+        content: impl AsRef<[u8]>,
+    ) -> Result<Sent, Error> {
+        self.sendmail_with(from, to, content, &SendOptions::default()).await
+    }
+
+    /// Like [`sendmail`](Self::sendmail), with MAIL and RCPT parameters.
+    pub async fn sendmail_with(
+        &mut self,
+        from: &str,
+        to: impl IntoIterator<Item = impl AsRef<str>>,
+        content: impl AsRef<[u8]>,
+        options: &SendOptions,
+    ) -> Result<Sent, Error> {
+        let recipients =
+            to.into_iter().map(|text| recipient(text.as_ref())).collect::<Result<_, _>>()?;
+        let message = Message::new(from.parse()?, recipients, Content::verbatim(content.as_ref()))?;
+        self.send_message_with(&message, options).await
+    }
+
+    /// Sends a message to its own envelope, with the outcomes of [`sendmail`](Self::sendmail).
+    pub async fn send_message(&mut self, message: &Message) -> Result<Sent, Error> {
+        self.send_message_with(message, &SendOptions::default()).await
+    }
+
+    /// Like [`send_message`](Self::send_message), with MAIL and RCPT parameters.
+    pub async fn send_message_with(
+        &mut self,
+        message: &Message,
+        options: &SendOptions,
+    ) -> Result<Sent, Error> {
+        self.greet_if_needed().await?;
+        let dialogue = &mut self.connection.dialogue;
+        dialogue.set_style(Style { options: options.clone(), ..Style::default() })?;
+        dialogue.submit(message.clone(), Span::none())?;
+        self.outcome(message.recipients()).await
+    }
+
+    /// Sends MAIL FROM with exactly these parameters (RFC 5321 §4.1.1.2).
+    pub async fn mail(&mut self, from: &str, options: &[Parameter]) -> Result<Reply, Error> {
+        self.request(Command::Mail(&from.parse()?, Declared::default(), options)).await
+    }
+
+    /// Sends RCPT TO with exactly these parameters (RFC 5321 §4.1.1.3).
+    pub async fn rcpt(&mut self, to: &str, options: &[Parameter]) -> Result<Reply, Error> {
+        let address = recipient(to)?;
+        self.ready().await?.send(Command::Rcpt(&address, options));
+        self.unanswered_rcpt = Some(address);
+        self.answer().await.map(|(_, reply)| reply)
+    }
+
+    /// Sends DATA and, after the go-ahead, `content` with its dots doubled (RFC 5321 §4.1.1.4).
+    ///
+    /// It is for the recipients that [`rcpt`](Self::rcpt) got accepted, with the outcomes of
+    /// [`sendmail`](Self::sendmail).
+    pub async fn data(&mut self, content: impl AsRef<[u8]>) -> Result<Sent, Error> {
+        let content = Content::verbatim(content.as_ref());
+        self.ready().await?;
+        let recipients = std::mem::take(&mut self.enrolled);
+        self.connection.dialogue.submit_content(Message {
+            sender: Sender::NULL,
+            recipients: recipients.clone(),
+            content,
+        });
+        self.outcome(&recipients).await
+    }
+
+    async fn outcome(&mut self, recipients: &[Address]) -> Result<Sent, Error> {
+        self.enrolled.clear();
+        let verdicts = loop {
+            if let Event::Finished(verdicts) = self.event().await? {
+                break verdicts;
+            }
+        };
+        self.drain().await;
+        // The latest step decided the mail's fate, and a passing fault is worth knowing of.
+        let errors = verdicts.iter().filter_map(Verdict::error);
+        let decisive = errors
+            .max_by_key(|error| (error.may_be_delivered(), error.step(), error.is_transient()))
+            .cloned();
+        let mut sent = Sent::default();
+        for (address, verdict) in recipients.iter().cloned().zip(verdicts) {
+            match verdict {
+                Verdict::Accepted(reply) => sent.accepted.push((address, reply)),
+                Verdict::Failed(error) => {
+                    sent.refused.extend(error.reply().map(|reply| (address, reply.clone())))
+                }
+                Verdict::Unknown(_) => sent.unknown.push(address),
+            }
+        }
+        match decisive {
+            Some(error) if sent.accepted.is_empty() => Err(error.with_refused(sent.refused)),
+            _ => Ok(sent),
+        }
+    }
+}
+
+fn recipient(text: &str) -> Result<Address, Error> {
+    Ok(text.parse::<Mailbox>()?.address().clone())
+}

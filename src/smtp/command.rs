@@ -1,0 +1,121 @@
+//! Commands (RFC 5321 §4.1). Each is built from checked parts, so it is always one line.
+
+use super::{Error, Parameter, Step};
+use crate::mail::{Address, Sender};
+use crate::text::push_decimal;
+
+/// Text for a command that holds no line break.
+#[derive(Clone, Debug)]
+pub(super) struct Line(String);
+
+impl Line {
+    pub(super) fn new(text: impl Into<String>) -> Result<Self, Error> {
+        let text = text.into();
+        // The text is not quoted back: it may be a password.
+        match text.chars().position(|c| matches!(c, '\r' | '\n' | '\0')) {
+            Some(index) => Err(Error::invalid(format!(
+                "a line break or NUL at character {} of a command",
+                index + 1
+            ))),
+            None => Ok(Self(text)),
+        }
+    }
+}
+
+/// What MAIL says about the content.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Declared {
+    pub(super) size: Option<usize>,
+    pub(super) eight_bit: bool,
+    pub(super) smtputf8: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Command<'a> {
+    Ehlo(&'a Line),
+    Lhlo(&'a Line),
+    Helo(&'a Line),
+    StartTls,
+    /// The AUTH command, or a response to a challenge.
+    Auth(&'a Line),
+    Mail(&'a Sender, Declared, &'a [Parameter]),
+    Rcpt(&'a Address, &'a [Parameter]),
+    Data,
+    /// The last, and only, chunk of a mail.
+    Bdat(usize),
+    Rset,
+    Raw(&'a Line),
+    Quit,
+}
+
+impl Command<'_> {
+    pub(super) fn step(self) -> Step {
+        match self {
+            Self::Ehlo(_) | Self::Lhlo(_) => Step::Ehlo,
+            Self::Helo(_) => Step::Helo,
+            Self::StartTls => Step::StartTls,
+            Self::Auth(_) => Step::Auth,
+            Self::Mail(..) => Step::Mail,
+            Self::Rcpt(..) => Step::Rcpt,
+            Self::Data => Step::Data,
+            Self::Bdat(_) => Step::Content,
+            Self::Rset => Step::Rset,
+            Self::Raw(_) => Step::Command,
+            Self::Quit => Step::Quit,
+        }
+    }
+
+    /// Appends the command with its CRLF.
+    pub(super) fn write(self, out: &mut Vec<u8>) {
+        match self {
+            Self::Ehlo(name) => push(out, ["EHLO ", &name.0]),
+            Self::Lhlo(name) => push(out, ["LHLO ", &name.0]),
+            Self::Helo(name) => push(out, ["HELO ", &name.0]),
+            Self::StartTls => push(out, ["STARTTLS"]),
+            Self::Auth(line) | Self::Raw(line) => push(out, [&line.0]),
+            Self::Mail(sender, declared, parameters) => {
+                push(
+                    out,
+                    [
+                        "MAIL FROM:<",
+                        &sender.address().map(Address::on_the_wire).unwrap_or_default(),
+                        ">",
+                    ],
+                );
+                let is_ours = |keyword| !parameters.iter().any(|parameter| parameter.is(keyword));
+                if let Some(size) = declared.size.filter(|_| is_ours("SIZE")) {
+                    push(out, [" SIZE="]);
+                    push_decimal(out, size as u64);
+                }
+                if declared.eight_bit && is_ours("BODY") {
+                    push(out, [" BODY=8BITMIME"]);
+                }
+                if declared.smtputf8 && is_ours("SMTPUTF8") {
+                    push(out, [" SMTPUTF8"]);
+                }
+                push_parameters(out, parameters);
+            }
+            Self::Rcpt(address, parameters) => {
+                push(out, ["RCPT TO:<", &address.on_the_wire(), ">"]);
+                push_parameters(out, parameters);
+            }
+            Self::Data => push(out, ["DATA"]),
+            Self::Bdat(size) => {
+                push(out, ["BDAT "]);
+                push_decimal(out, size as u64);
+                push(out, [" LAST"]);
+            }
+            Self::Rset => push(out, ["RSET"]),
+            Self::Quit => push(out, ["QUIT"]),
+        }
+        push(out, ["\r\n"]);
+    }
+}
+
+fn push<const N: usize>(out: &mut Vec<u8>, pieces: [&str; N]) {
+    pieces.iter().for_each(|piece| out.extend_from_slice(piece.as_bytes()));
+}
+
+fn push_parameters(out: &mut Vec<u8>, parameters: &[Parameter]) {
+    parameters.iter().for_each(|parameter| push(out, [" ", parameter.as_str()]));
+}

@@ -1,0 +1,157 @@
+//! Drives a [`Dialogue`] over a stream, with a time-out on every step.
+
+use std::io::{self, IoSlice};
+use std::mem::MaybeUninit;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::time::{Instant, Sleep};
+
+use super::dialogue::Dialogue;
+use super::state::State;
+use super::{Error, ErrorKind, Server, Step, Stream};
+use crate::units::show_duration;
+
+/// All progress is kept here and in the dialogue, so a turn can be cancelled at any point.
+pub(crate) struct Connection {
+    pub(crate) dialogue: Dialogue,
+    /// `None` once closed, and during a handshake.
+    pub(super) stream: Option<Stream>,
+    needs_flush: bool,
+    /// After a failed write we still read: the server may have answered before it left.
+    is_write_broken: bool,
+    step_timeout: Duration,
+    content_timeout: Duration,
+    /// Since when nothing has moved. A part of a reply is no move, or a trickle would never end.
+    stuck_since: Option<Instant>,
+    /// May be set earlier than the deadline: it is moved when it fires, not for every mail.
+    alarm: Pin<Box<Sleep>>,
+}
+
+impl Connection {
+    pub(super) fn new(stream: Stream, dialogue: Dialogue, server: &Server) -> Self {
+        Self {
+            dialogue,
+            stream: Some(stream),
+            needs_flush: false,
+            is_write_broken: false,
+            step_timeout: server.step_timeout(),
+            content_timeout: server.content_timeout(),
+            stuck_since: None,
+            alarm: Box::pin(tokio::time::sleep(server.step_timeout())),
+        }
+    }
+
+    pub(crate) fn close(&mut self, cause: Error) {
+        self.dialogue.close(cause);
+        if let Some(mut stream) = self.stream.take().filter(|_| !self.needs_flush) {
+            // One try at TLS's close_notify; nothing is worth waiting for now.
+            let _ = Pin::new(&mut stream)
+                .poll_shutdown(&mut Context::from_waker(std::task::Waker::noop()));
+        }
+    }
+
+    /// Writes what waits, and reads until the dialogue moves on or closes.
+    ///
+    /// It never writes what the replies of this turn brought about: the caller sees the events
+    /// first. It reads while it writes, so neither side can block the other.
+    pub(crate) async fn turn(&mut self) {
+        let outcome = std::future::poll_fn(|cx| self.poll_turn(cx)).await;
+        self.stuck_since = None;
+        if let Some(cause) = outcome.err().or_else(|| self.dialogue.closed().cloned()) {
+            self.close(cause);
+        }
+    }
+
+    fn poll_turn(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Error>> {
+        if !self.is_write_broken {
+            self.is_write_broken = matches!(self.poll_write(cx), Poll::Ready(Err(_)));
+        }
+        let mut space = [MaybeUninit::uninit(); 8192];
+        loop {
+            let step = self.dialogue.step();
+            let mut buffer = ReadBuf::uninit(&mut space);
+            let Some(stream) = &mut self.stream else {
+                return Poll::Ready(Err(Error::hung_up(step)));
+            };
+            match Pin::new(stream).poll_read(cx, &mut buffer) {
+                Poll::Ready(Err(error)) => return Poll::Ready(Err(Error::from_io(step, &error))),
+                Poll::Ready(Ok(())) if buffer.filled().is_empty() => {
+                    return Poll::Ready(Err(Error::hung_up(step)));
+                }
+                Poll::Ready(Ok(())) if self.dialogue.receive(buffer.filled()) => {
+                    return Poll::Ready(Ok(()));
+                }
+                Poll::Ready(Ok(())) => {}
+                Poll::Pending => return self.poll_deadline(cx).map(Err),
+            }
+        }
+    }
+
+    fn poll_write(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let Some(stream) = &mut self.stream else { return Poll::Ready(Ok(())) };
+        while self.dialogue.has_output() {
+            let mut slices = [IoSlice::new(&[]); 8];
+            let filled = slices
+                .iter_mut()
+                .zip(self.dialogue.output())
+                .map(|(slot, slice)| *slot = slice)
+                .count();
+            let count = ready!(match &slices[..filled] {
+                [only] => Pin::new(&mut *stream).poll_write(cx, only),
+                several => Pin::new(&mut *stream).poll_write_vectored(cx, several),
+            })?;
+            if count == 0 {
+                return Poll::Ready(Err(io::ErrorKind::WriteZero.into()));
+            }
+            self.dialogue.wrote(count);
+            self.needs_flush = true;
+            self.stuck_since = None;
+        }
+        if self.needs_flush {
+            ready!(Pin::new(stream).poll_flush(cx))?;
+            self.needs_flush = false;
+        }
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll_deadline(&mut self, cx: &mut Context<'_>) -> Poll<Error> {
+        let State::Awaiting(step) = self.dialogue.state() else { return Poll::Pending };
+        // A server may hold the replies to a pipelined envelope until it has dealt with the content.
+        let limit = if self.dialogue.content_is_written() {
+            self.content_timeout
+        } else {
+            self.step_timeout
+        };
+        let deadline = *self.stuck_since.get_or_insert_with(Instant::now) + limit;
+        if deadline < self.alarm.deadline() {
+            self.alarm.as_mut().reset(deadline);
+        }
+        loop {
+            ready!(self.alarm.as_mut().poll(cx));
+            if self.alarm.deadline() >= deadline {
+                return Poll::Ready(self.timed_out(step, limit));
+            }
+            self.alarm.as_mut().reset(deadline);
+        }
+    }
+
+    fn timed_out(&self, step: Step, limit: Duration) -> Error {
+        let what = match step {
+            _ if self.dialogue.has_output() || self.needs_flush => {
+                "the server stopped reading".into()
+            }
+            _ if self.dialogue.is_inside_reply() => "the server did not finish its reply".into(),
+            Step::Greeting => "no greeting came".into(),
+            Step::Content => "no reply came to the content".into(),
+            _ => format!("no reply came to {step}"),
+        };
+        Error::new(
+            ErrorKind::Timeout,
+            step,
+            format!("timed out after {}: {what}", show_duration(limit)),
+        )
+    }
+}

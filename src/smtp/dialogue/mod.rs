@@ -1,0 +1,327 @@
+//! The client's state machine. It owns no socket and no clock: bytes go in, bytes and events
+//! come out.
+//!
+//! It keeps a queue of the replies it expects, so lock-step, pipelined, chunked and LMTP sessions
+//! are one machine. This file is what a driver can ask of it; `transitions` is how it moves.
+
+#[cfg(test)]
+mod tests;
+mod transcript;
+mod transitions;
+
+use std::collections::VecDeque;
+use std::io::IoSlice;
+
+use tracing::Span;
+
+use self::transcript::Transcript;
+use super::auth::Exchange;
+use super::command::{Command, Line};
+use super::output::Output;
+use super::reply::{Malformed, ReplyParser};
+use super::state::State;
+use super::transaction::{Next, Transaction, Verdict};
+use super::{Error, ErrorKind, Extensions, Protocol, Reply, SendOptions, Step};
+use crate::mail::Message;
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Event {
+    /// The final reply to the greeting, a hello, STARTTLS, AUTH or a single command.
+    Answered(Step, Reply),
+    /// The oldest mail that had not got so far has its content in the output.
+    ContentQueued,
+    /// The oldest mail is over: a verdict for each recipient, in order.
+    Finished(Vec<Verdict>),
+}
+
+/// How mails are sent, where the server leaves a choice.
+#[derive(Clone, Debug)]
+pub(crate) struct Style {
+    pub(crate) pipelining: bool,
+    pub(crate) chunking: bool,
+    /// Above 1, a BDAT does not wait for the replies to its envelope.
+    pub(crate) in_flight: usize,
+    pub(crate) options: SendOptions,
+}
+
+impl Default for Style {
+    fn default() -> Self {
+        Self { pipelining: true, chunking: true, in_flight: 1, options: SendOptions::default() }
+    }
+}
+
+/// How often each reply code came. A session sees few different ones.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Traffic(pub(crate) Vec<(u16, u64)>);
+
+pub(crate) struct Dialogue {
+    protocol: Protocol,
+    hello_name: Line,
+    style: Style,
+    extensions: Extensions,
+    /// The steps whose replies are outstanding, oldest first.
+    expected: VecDeque<Step>,
+    transactions: VecDeque<Transaction>,
+    /// Whether the server may hold the remains of a transaction that no new one may join.
+    needs_reset: bool,
+    /// Whether a refused EHLO is followed by HELO.
+    helo_fallback: bool,
+    exchange: Option<Exchange>,
+    /// Why the session is over, if it is.
+    closed: Option<Error>,
+    parser: ReplyParser,
+    output: Output,
+    events: VecDeque<Event>,
+    transcript: Transcript,
+    traffic: Traffic,
+}
+
+impl Dialogue {
+    pub(super) fn new(protocol: Protocol, hello_name: Line) -> Self {
+        Self {
+            protocol,
+            hello_name,
+            style: Style::default(),
+            extensions: Extensions::default(),
+            expected: [Step::Greeting].into(),
+            transactions: VecDeque::new(),
+            needs_reset: false,
+            helo_fallback: false,
+            exchange: None,
+            closed: None,
+            parser: ReplyParser::default(),
+            output: Output::default(),
+            events: VecDeque::new(),
+            transcript: Transcript::default(),
+            traffic: Traffic::default(),
+        }
+    }
+
+    pub(super) fn state(&self) -> State {
+        match (&self.closed, self.expected.front()) {
+            (Some(_), _) => State::Closed,
+            (None, Some(&step)) => State::Awaiting(step),
+            (None, None) => State::Ready,
+        }
+    }
+
+    /// The step that an error now belongs to.
+    pub(crate) fn step(&self) -> Step {
+        self.expected.front().copied().unwrap_or(Step::Command)
+    }
+
+    pub(crate) fn is_ready(&self) -> bool {
+        self.state() == State::Ready
+    }
+
+    pub(crate) fn closed(&self) -> Option<&Error> {
+        self.closed.as_ref()
+    }
+
+    pub(super) fn extensions(&self) -> &Extensions {
+        &self.extensions
+    }
+
+    pub(crate) fn traffic(&self) -> &Traffic {
+        &self.traffic
+    }
+
+    pub(crate) fn next_event(&mut self) -> Option<Event> {
+        self.events.pop_front()
+    }
+
+    /// Sends EHLO or LHLO. With `helo_fallback`, HELO follows a 5xx (RFC 5321 §3.2).
+    pub(super) fn ehlo(&mut self, helo_fallback: bool) {
+        let name = self.hello_name.clone();
+        self.helo_fallback = helo_fallback && self.protocol == Protocol::Smtp;
+        self.send(if self.protocol == Protocol::Lmtp {
+            Command::Lhlo(&name)
+        } else {
+            Command::Ehlo(&name)
+        });
+    }
+
+    pub(super) fn helo(&mut self) {
+        self.send(Command::Helo(&self.hello_name.clone()));
+    }
+
+    pub(super) fn authenticate(&mut self, mut exchange: Exchange) -> Result<(), Error> {
+        self.send(Command::Auth(&exchange.start()?));
+        self.exchange = Some(exchange);
+        Ok(())
+    }
+
+    /// Sends one command on its own, and expects its reply.
+    pub(super) fn send(&mut self, command: Command<'_>) {
+        self.transcript.write(command, &mut self.output.tail);
+        self.expected.push_back(command.step());
+    }
+
+    pub(crate) fn quit(&mut self) {
+        self.send(Command::Quit);
+    }
+
+    /// The TLS handshake is done. What was learnt before it is forgotten (RFC 3207 §4.2).
+    pub(super) fn secured(&mut self) {
+        self.expected.retain(|&step| step != Step::Tls);
+        self.extensions = Extensions::default();
+        self.transcript.is_encrypted = true;
+    }
+
+    /// Chooses how the following mails are sent. Fails if the server cannot do it that way.
+    pub(crate) fn set_style(&mut self, style: Style) -> Result<(), Error> {
+        if style.options.need_dsn() {
+            self.require("DSN", "remove the DSN settings and options")?;
+        }
+        if style.options.all().next().is_some() && self.extensions.iter().next().is_none() {
+            self.require("MAIL and RCPT parameters", "remove mail_options and rcpt_options")?;
+        }
+        if style.in_flight > 1 {
+            self.require("CHUNKING", "set in_flight = 1")?;
+            self.require("PIPELINING", "set in_flight = 1")?;
+        }
+        self.style = style;
+        Ok(())
+    }
+
+    pub(super) fn require(&self, extension: &str, otherwise: &str) -> Result<(), Error> {
+        if self.extensions.has(extension) {
+            return Ok(());
+        }
+        let cause = format!("the server does not offer {extension}; {}", self.extensions.summary());
+        Err(Error::new(ErrorKind::NotSupported, Step::Ehlo, cause).with_hint(otherwise))
+    }
+
+    /// Whether another mail could go into the next write.
+    pub(crate) fn has_room(&self) -> bool {
+        let all_sent = self.transactions.back().is_none_or(|last| last.next == Next::Nothing);
+        let limit = match (self.is_pipelined(), self.style.in_flight) {
+            (false, _) => 1,
+            // The next envelope shares a write with this content (RFC 2920 §3.1).
+            (true, 1) => 2,
+            (true, in_flight) => in_flight,
+        };
+        self.closed.is_none() && all_sent && self.transactions.len() < limit
+    }
+
+    /// Starts a mail, or refuses one that this server cannot take. Needs `has_room`.
+    pub(crate) fn submit(&mut self, message: Message, span: Span) -> Result<(), Error> {
+        self.transactions.push_back(Transaction::new(message, &self.extensions, span)?);
+        self.advance();
+        Ok(())
+    }
+
+    /// Sends DATA and the content, unchecked, to recipients whose RCPT the caller has sent.
+    pub(super) fn submit_content(&mut self, message: Message) {
+        self.transactions.push_back(Transaction::without_envelope(message));
+        self.advance();
+    }
+
+    pub(super) fn has_output(&self) -> bool {
+        !self.output.is_empty()
+    }
+
+    pub(super) fn output(&self) -> impl Iterator<Item = IoSlice<'_>> {
+        self.output.slices()
+    }
+
+    pub(super) fn wrote(&mut self, count: usize) {
+        self.output.consume(count);
+    }
+
+    /// Whether the oldest mail is written to its end.
+    pub(super) fn content_is_written(&self) -> bool {
+        self.transactions
+            .front()
+            .and_then(|oldest| oldest.end)
+            .is_some_and(|end| end <= self.output.written())
+    }
+
+    /// Whether a mail or a login is under way, which cannot be dropped as a single reply can.
+    pub(super) fn is_mid_exchange(&self) -> bool {
+        !self.transactions.is_empty()
+            || self.exchange.is_some()
+            || matches!(self.step(), Step::StartTls | Step::Tls)
+    }
+
+    pub(super) fn is_inside_reply(&self) -> bool {
+        self.parser.is_inside_reply()
+    }
+
+    /// Takes bytes from the server, and says whether they completed a reply or ended the session.
+    pub(super) fn receive(&mut self, mut input: &[u8]) -> bool {
+        let mut moved = false;
+        while !input.is_empty() && self.closed.is_none() {
+            if self.step() == Step::Tls {
+                // They were not protected, yet would be read as if they had been (RFC 7457 §2.2).
+                let cause = "the server sent bytes between its reply to STARTTLS and the handshake";
+                self.close(Error::new(ErrorKind::Tls, Step::Tls, cause));
+                break;
+            }
+            match self.parser.next(&mut input) {
+                Ok(Some(reply)) => self.take_reply(reply),
+                Ok(None) => return moved,
+                Err(malformed) => self.close_on(malformed),
+            }
+            moved = true;
+        }
+        moved
+    }
+
+    fn close_on(&mut self, malformed: Malformed) {
+        let cause = match &self.exchange {
+            // What was sent instead of a reply may be an echo of the credentials, cut anywhere.
+            Some(_) => "the server answered AUTH with something that is not an SMTP reply".into(),
+            None => malformed.to_string(),
+        };
+        let error = Error::new(ErrorKind::Protocol, self.step(), cause);
+        self.close(match self.step() {
+            Step::Greeting => error.with_hint(
+                "check the port; if it expects TLS from the start, set tls = \"implicit\"",
+            ),
+            _ => error,
+        });
+    }
+
+    fn take_reply(&mut self, reply: Reply) {
+        match self.traffic.0.iter_mut().find(|(code, _)| *code == reply.code()) {
+            Some((_, count)) => *count += 1,
+            None => self.traffic.0.push((reply.code(), 1)),
+        }
+        let reply = match &self.exchange {
+            Some(exchange) if reply.code() != 334 => exchange.without_secrets(&reply),
+            _ => reply,
+        };
+        let owner = self.transactions.front().filter(|oldest| !oldest.span.is_none());
+        let in_group = owner.map(|oldest| oldest.span.enter());
+        self.transcript.read(&reply, self.exchange.as_ref());
+        drop(in_group);
+        self.on_reply(reply);
+        self.advance();
+    }
+
+    /// Ends the session, and with it every mail under way.
+    pub(crate) fn close(&mut self, cause: Error) {
+        self.close_knowing(cause, self.output.written());
+    }
+
+    /// `seen` is how many of our bytes the server may have acted on.
+    fn close_knowing(&mut self, cause: Error, seen: u64) {
+        if self.closed.is_some() {
+            return;
+        }
+        for transaction in self.transactions.drain(..) {
+            let server_may_have_it = transaction.end.is_some_and(|end| end <= seen);
+            self.events
+                .push_back(Event::Finished(transaction.verdicts(Some(&cause), server_may_have_it)));
+        }
+        self.expected.clear();
+        self.output.discard();
+        self.exchange = None;
+        self.closed = Some(cause);
+    }
+
+    fn is_pipelined(&self) -> bool {
+        self.style.pipelining && self.extensions.pipelining
+    }
+}

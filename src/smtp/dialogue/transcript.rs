@@ -1,0 +1,68 @@
+//! The dialogue as tracing events: one line each, an arrow for its direction, credentials masked.
+
+use tracing::{Level, debug, enabled, trace};
+
+use crate::mail::Content;
+use crate::smtp::Reply;
+use crate::smtp::auth::{Exchange, MASK};
+use crate::smtp::command::Command;
+use crate::text::{counted, printable, strip_prefix_any_case};
+
+const TARGET: &str = "prankd::wire";
+
+#[derive(Default)]
+pub(super) struct Transcript {
+    pub(super) is_encrypted: bool,
+    /// After a 334, the next line is a secret, even if the caller sends it as a raw command.
+    is_challenged: bool,
+}
+
+impl Transcript {
+    fn mark(&self) -> &'static str {
+        if self.is_encrypted { "TLS " } else { "" }
+    }
+
+    /// Appends the command to `out`, and logs it.
+    pub(super) fn write(&self, command: Command<'_>, out: &mut Vec<u8>) {
+        let start = out.len();
+        command.write(out);
+        if !enabled!(target: TARGET, Level::DEBUG) {
+            return;
+        }
+        let line = String::from_utf8_lossy(&out[start..]);
+        let line = line.trim();
+        let auth = strip_prefix_any_case(line, "AUTH").map(str::trim_start);
+        match auth.and_then(|rest| rest.split_once(char::is_whitespace)) {
+            _ if self.is_challenged => debug!(target: TARGET, "{}→ {MASK}", self.mark()),
+            Some((mechanism, _)) => {
+                debug!(target: TARGET, "{}→ AUTH {} {MASK}", self.mark(), printable(mechanism))
+            }
+            None => debug!(target: TARGET, "{}→ {}", self.mark(), printable(line)),
+        }
+    }
+
+    pub(super) fn content(&self, content: &Content, stuff_dots: bool) {
+        if !enabled!(target: TARGET, Level::TRACE) {
+            return debug!(target: TARGET, "{}→ ({} of content)", self.mark(), counted(content.len() as u64, "byte"));
+        }
+        for line in String::from_utf8_lossy(&content.to_bytes()).lines() {
+            let stuffing = if stuff_dots && line.starts_with('.') { "." } else { "" };
+            trace!(target: TARGET, "{}→ {stuffing}{}", self.mark(), printable(line));
+        }
+    }
+
+    pub(super) fn final_dot(&self) {
+        debug!(target: TARGET, "{}→ .", self.mark());
+    }
+
+    pub(super) fn read(&mut self, reply: &Reply, exchange: Option<&Exchange>) {
+        self.is_challenged = reply.code() == 334;
+        if enabled!(target: TARGET, Level::DEBUG) {
+            let shown =
+                exchange.map_or_else(|| reply.clone(), |exchange| exchange.without_secrets(reply));
+            for line in shown.wire_lines() {
+                debug!(target: TARGET, "{}← {}", self.mark(), printable(line.trim_end()));
+            }
+        }
+    }
+}

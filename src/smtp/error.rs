@@ -1,0 +1,197 @@
+//! The one error type of the client.
+
+use std::fmt;
+use std::io;
+use std::sync::Arc;
+
+use super::{Reply, Step};
+use crate::mail::Address;
+
+/// What went wrong. Each of smtplib's exceptions has its kind.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// No connection was made, or the greeting was a refusal.
+    Connect,
+    /// The connection is closed.
+    Disconnected,
+    /// A step took longer than its time-out. The connection is closed.
+    Timeout,
+    /// The server sent what SMTP does not allow. The connection is closed.
+    Protocol,
+    /// The TLS handshake failed, or the server refused STARTTLS.
+    Tls,
+    /// The server refused EHLO and HELO, or LHLO.
+    Hello,
+    /// The server lacks an extension that the request needs.
+    NotSupported,
+    /// The server refused the credentials.
+    Authentication,
+    /// The server refused MAIL.
+    SenderRefused,
+    /// The server refused every recipient; [`Error::refused`] has the replies.
+    RecipientsRefused,
+    /// The server refused DATA or the content.
+    Data,
+    /// The mail is over the server's SIZE limit, and was not sent (RFC 1870).
+    TooLarge,
+    /// An argument or setting cannot be used. Nothing was sent.
+    InvalidInput,
+}
+
+/// A failed request, with the server's reply where there was one.
+///
+/// ```
+/// use prankd::smtp::{Client, ErrorKind, Server};
+///
+/// # #[tokio::main(flavor = "current_thread")] async fn main() {
+/// let mut server = Server::new("localhost");
+/// server.timeout = Some(std::time::Duration::ZERO);
+/// let error = Client::connect(&server).await.unwrap_err();
+/// assert_eq!(error.kind(), ErrorKind::InvalidInput);
+/// assert!(!error.is_transient());
+/// # }
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Error(Arc<Details>);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Details {
+    kind: ErrorKind,
+    step: Step,
+    message: String,
+    reply: Option<Reply>,
+    hint: Option<String>,
+    refused: Vec<(Address, Reply)>,
+    may_be_delivered: bool,
+}
+
+impl Error {
+    pub(crate) fn new(kind: ErrorKind, step: Step, message: impl fmt::Display) -> Self {
+        let message = message.to_string();
+        Self(Arc::new(Details {
+            kind,
+            step,
+            message,
+            reply: None,
+            hint: None,
+            refused: Vec::new(),
+            may_be_delivered: false,
+        }))
+    }
+
+    pub(crate) fn invalid(message: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::InvalidInput, Step::Connect, message)
+    }
+
+    /// The server said no.
+    pub(crate) fn refusal(step: Step, reply: Reply) -> Self {
+        let (kind, what) = match step {
+            Step::Connect | Step::Greeting => (ErrorKind::Connect, "the connection"),
+            Step::Ehlo | Step::Helo => (ErrorKind::Hello, "our hello"),
+            Step::StartTls | Step::Tls => (ErrorKind::Tls, "STARTTLS"),
+            Step::Auth => (ErrorKind::Authentication, "the login"),
+            Step::Mail => (ErrorKind::SenderRefused, "the sender"),
+            Step::Rcpt => (ErrorKind::RecipientsRefused, "the recipient"),
+            Step::Data => (ErrorKind::Data, "DATA"),
+            Step::Content => (ErrorKind::Data, "the content"),
+            Step::Rset => (ErrorKind::Disconnected, "RSET"),
+            Step::Command | Step::Quit => (ErrorKind::Disconnected, "to go on"),
+        };
+        Self::new(kind, step, format!("the server refused {what}: {reply}")).with_reply(reply)
+    }
+
+    /// A read or write failed. rustls reports through I/O errors too.
+    pub(super) fn from_io(step: Step, error: &io::Error) -> Self {
+        match error.get_ref().and_then(|inner| inner.downcast_ref()) {
+            Some(tls_error) => super::tls::explain(tls_error),
+            None if error.kind() == io::ErrorKind::UnexpectedEof => Self::hung_up(step),
+            None => Self::new(
+                ErrorKind::Disconnected,
+                step,
+                format!("the connection was lost: {error}"),
+            ),
+        }
+    }
+
+    pub(super) fn hung_up(step: Step) -> Self {
+        Self::new(ErrorKind::Disconnected, step, "the server closed the connection")
+    }
+
+    fn changed(mut self, change: impl FnOnce(&mut Details)) -> Self {
+        change(Arc::make_mut(&mut self.0));
+        self
+    }
+
+    pub(super) fn with_reply(self, reply: Reply) -> Self {
+        self.changed(|details| details.reply = Some(reply))
+    }
+
+    pub(crate) fn with_hint(self, hint: impl Into<String>) -> Self {
+        self.changed(|details| details.hint = Some(hint.into()))
+    }
+
+    pub(super) fn with_refused(self, refused: Vec<(Address, Reply)>) -> Self {
+        self.changed(|details| details.refused = refused)
+    }
+
+    pub(super) fn after_the_content(self) -> Self {
+        self.changed(|details| details.may_be_delivered = true)
+    }
+
+    /// What went wrong.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// Where in the session it went wrong.
+    pub fn step(&self) -> Step {
+        self.0.step
+    }
+
+    /// The server's code and text, if a reply was the cause.
+    pub fn reply(&self) -> Option<&Reply> {
+        self.0.reply.as_ref()
+    }
+
+    /// The recipients of a failed `sendmail` that the server refused, each with its reply.
+    pub fn refused(&self) -> &[(Address, Reply)] {
+        &self.0.refused
+    }
+
+    /// The setting to change, where one would help.
+    pub fn hint(&self) -> Option<&str> {
+        self.0.hint.as_deref()
+    }
+
+    /// Whether the end of the content was written and not answered, so the server may have it.
+    pub fn may_be_delivered(&self) -> bool {
+        self.0.may_be_delivered
+    }
+
+    /// Whether the same request may succeed later, with no risk of a second copy.
+    pub fn is_transient(&self) -> bool {
+        match (self.kind(), self.reply()) {
+            _ if self.may_be_delivered() => false,
+            (ErrorKind::Protocol, _) => self.step() != Step::Greeting,
+            (_, Some(reply)) => reply.is_transient() || self.step() == Step::Rset,
+            (kind, None) => {
+                matches!(kind, ErrorKind::Connect | ErrorKind::Disconnected | ErrorKind::Timeout)
+            }
+        }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<crate::mail::Error> for Error {
+    fn from(error: crate::mail::Error) -> Self {
+        Self::invalid(&error)
+    }
+}

@@ -1,0 +1,38 @@
+//! SMTP and LMTP: the protocol's pieces, one state machine, and the async [`Client`] on top.
+//!
+//! Nothing here knows about campaigns.
+
+mod auth;
+mod client;
+mod command;
+mod connection;
+mod dialogue;
+mod error;
+mod extensions;
+mod options;
+mod output;
+mod reply;
+mod server;
+mod state;
+mod tls;
+mod transaction;
+mod transport;
+
+pub use auth::{AuthMethod, Mechanism, Secret};
+pub use client::{Client, Sent};
+pub use error::{Error, ErrorKind};
+pub use extensions::Extensions;
+pub use options::{Parameter, SendOptions};
+pub use reply::Reply;
+pub use server::{Protocol, Server, Tls};
+pub use state::Step;
+pub use tls::TlsDetails;
+
+pub(crate) use auth::cram_md5_digest;
+pub(crate) use connection::Connection;
+pub(crate) use dialogue::{Event, Style, Traffic};
+pub(crate) use options::Dsn;
+pub(crate) use server::{Target, check_hello_name, parse_source_address};
+pub(crate) use tls::{crypto_provider, read_certificates, read_key};
+pub(crate) use transaction::Verdict;
+pub(crate) use transport::{Dialer, Stream};

@@ -1,0 +1,77 @@
+//! The bytes that wait to be written, and an exact count of those that were.
+
+use std::collections::VecDeque;
+use std::io::IoSlice;
+use std::sync::Arc;
+
+use crate::mail::Content;
+
+/// A larger block is written from where it lies, so a thousand connections share one copy.
+const COPY_LIMIT: usize = 16 * 1024;
+
+#[derive(Debug, Default)]
+pub(super) struct Output {
+    /// What comes before `tail`.
+    blocks: VecDeque<Arc<[u8]>>,
+    /// Where new bytes are appended.
+    pub(super) tail: Vec<u8>,
+    /// How much of the first block, or of `tail` if there is none, is written.
+    offset: usize,
+    written: u64,
+}
+
+impl Output {
+    pub(super) fn push_content(&mut self, content: &Content, stuff_dots: bool) {
+        self.tail.extend_from_slice(content.head());
+        for block in content.blocks() {
+            if stuff_dots && block.has_leading_dot {
+                block.write_stuffed(&mut self.tail);
+            } else if block.bytes.len() <= COPY_LIMIT {
+                self.tail.extend_from_slice(&block.bytes);
+            } else {
+                if !self.tail.is_empty() {
+                    self.blocks.push_back(self.tail.as_slice().into());
+                    self.tail.clear();
+                }
+                self.blocks.push_back(block.bytes.clone());
+            }
+        }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.blocks.is_empty() && self.tail.is_empty()
+    }
+
+    /// The unwritten bytes, in order.
+    pub(super) fn slices(&self) -> impl Iterator<Item = IoSlice<'_>> {
+        let pieces = self.blocks.iter().map(|block| &block[..]).chain([&self.tail[..]]);
+        let mut skip = self.offset;
+        pieces.map(move |piece| IoSlice::new(&piece[std::mem::take(&mut skip)..]))
+    }
+
+    pub(super) fn consume(&mut self, count: usize) {
+        self.written += count as u64;
+        self.offset += count;
+        while let Some(block) = self.blocks.pop_front_if(|block| block.len() <= self.offset) {
+            self.offset -= block.len();
+        }
+        // Also before all is written: a tail that is fed as fast as it drains would only grow.
+        if self.blocks.is_empty() && self.offset * 2 >= self.tail.len() {
+            self.tail.drain(..std::mem::take(&mut self.offset));
+        }
+    }
+
+    /// How many bytes have been written since the start.
+    pub(super) fn written(&self) -> u64 {
+        self.written
+    }
+
+    /// What `written` will be once everything that waits now is written.
+    pub(super) fn end(&self) -> u64 {
+        self.written + self.slices().map(|slice| slice.len() as u64).sum::<u64>()
+    }
+
+    pub(super) fn discard(&mut self) {
+        *self = Self { written: self.written, ..Self::default() };
+    }
+}

@@ -1,0 +1,191 @@
+//! One mail on its way through a dialogue, and what becomes of each of its recipients.
+
+use tracing::Span;
+
+use super::command::Declared;
+use super::{Error, ErrorKind, Extensions, Reply, Step};
+use crate::mail::{Address, Message};
+use crate::text::counted;
+
+/// What became of a mail for one recipient.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Verdict {
+    Accepted(Reply),
+    /// The server does not have it.
+    Failed(Error),
+    /// The end of the content was written, and no reply came.
+    Unknown(Error),
+}
+
+impl Verdict {
+    pub(crate) fn error(&self) -> Option<&Error> {
+        match self {
+            Self::Accepted(_) => None,
+            Self::Failed(error) | Self::Unknown(error) => Some(error),
+        }
+    }
+}
+
+/// What a transaction sends next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Next {
+    Mail,
+    Rcpt(usize),
+    Data,
+    Bdat,
+    /// DATA is sent; its reply decides whether the content follows.
+    ContentAfterGoAhead,
+    Nothing,
+}
+
+#[derive(Debug)]
+enum Recipient {
+    /// Its RCPT has not been answered.
+    Open,
+    /// Its RCPT was accepted.
+    Enrolled,
+    Decided(Verdict),
+}
+
+#[derive(Debug)]
+pub(super) struct Transaction {
+    pub(super) message: Message,
+    pub(super) declared: Declared,
+    pub(super) span: Span,
+    pub(super) next: Next,
+    /// How many of the replies that the dialogue expects are this transaction's.
+    pub(super) awaited: usize,
+    /// The count of written bytes at which the server holds the whole mail.
+    pub(super) end: Option<u64>,
+    pub(super) sender_refusal: Option<Error>,
+    /// Whether the content was refused, for anyone.
+    pub(super) is_refused: bool,
+    recipients: Vec<Recipient>,
+    answered_rcpts: usize,
+    enrolled: usize,
+}
+
+impl Transaction {
+    /// Fails if the server cannot take the message at all.
+    pub(super) fn new(
+        message: Message,
+        extensions: &Extensions,
+        span: Span,
+    ) -> Result<Self, Error> {
+        Ok(Self { declared: declare(&message, extensions)?, span, ..Self::unchecked(message) })
+    }
+
+    /// For a caller who has sent the envelope, command by command. Even if we saw no recipient
+    /// accepted, the server is asked, and its answer is the one verdict.
+    pub(super) fn without_envelope(message: Message) -> Self {
+        let count = message.recipients.len().max(1);
+        let recipients = (0..count).map(|_| Recipient::Enrolled).collect();
+        Self {
+            recipients,
+            answered_rcpts: count,
+            enrolled: count,
+            next: Next::Data,
+            ..Self::unchecked(message)
+        }
+    }
+
+    fn unchecked(message: Message) -> Self {
+        Self {
+            recipients: message.recipients.iter().map(|_| Recipient::Open).collect(),
+            message,
+            declared: Declared::default(),
+            span: Span::none(),
+            next: Next::Mail,
+            awaited: 0,
+            end: None,
+            sender_refusal: None,
+            is_refused: false,
+            answered_rcpts: 0,
+            enrolled: 0,
+        }
+    }
+
+    pub(super) fn record_rcpt(&mut self, reply: Reply) {
+        self.enrolled += usize::from(reply.is_positive());
+        self.recipients[self.answered_rcpts] = match (reply.is_positive(), &self.sender_refusal) {
+            (true, _) => Recipient::Enrolled,
+            // This refusal is a consequence; the sender's is the cause.
+            (false, Some(cause)) => Recipient::Decided(Verdict::Failed(cause.clone())),
+            (false, None) => Recipient::Decided(Verdict::Failed(Error::refusal(Step::Rcpt, reply))),
+        };
+        self.answered_rcpts += 1;
+    }
+
+    /// How many accepted recipients still wait for their verdict.
+    pub(super) fn enrolled(&self) -> usize {
+        self.enrolled
+    }
+
+    /// Whether the replies so far leave nobody who could still get the mail.
+    pub(super) fn is_hopeless(&self) -> bool {
+        self.sender_refusal.is_some()
+            || self.answered_rcpts == self.recipients.len() && self.enrolled == 0
+    }
+
+    /// Gives the reply to DATA or the content to the first `count` recipients that wait for one.
+    pub(super) fn decide(&mut self, count: usize, step: Step, reply: Reply) {
+        let verdict = match reply.is_positive() {
+            true => Verdict::Accepted(reply),
+            false => Verdict::Failed(
+                self.sender_refusal.clone().unwrap_or_else(|| Error::refusal(step, reply)),
+            ),
+        };
+        let waiting =
+            self.recipients.iter_mut().filter(|recipient| matches!(recipient, Recipient::Enrolled));
+        for recipient in waiting.take(count) {
+            *recipient = Recipient::Decided(verdict.clone());
+            self.enrolled -= 1;
+        }
+    }
+
+    /// The verdicts of a transaction that ended by its replies, or by `cause`.
+    pub(super) fn verdicts(self, cause: Option<&Error>, server_may_have_it: bool) -> Vec<Verdict> {
+        let verdict = |recipient| match (recipient, &self.sender_refusal, cause) {
+            (Recipient::Decided(verdict), ..) => verdict,
+            (Recipient::Enrolled, _, Some(cause)) | (Recipient::Open, None, Some(cause))
+                if server_may_have_it =>
+            {
+                Verdict::Unknown(cause.clone().after_the_content())
+            }
+            (_, Some(cause), _) | (_, None, Some(cause)) => Verdict::Failed(cause.clone()),
+            (_, None, None) => Verdict::Failed(Error::hung_up(Step::Mail)),
+        };
+        self.recipients.into_iter().map(verdict).collect()
+    }
+}
+
+fn declare(message: &Message, extensions: &Extensions) -> Result<Declared, Error> {
+    let content = &message.content;
+    let size = content.len();
+    if let Some(limit) = extensions.size_limit().filter(|&limit| size as u64 > limit) {
+        let cause = format!(
+            "the mail has {}, over the server's SIZE limit of {limit}",
+            counted(size as u64, "byte")
+        );
+        return Err(Error::new(ErrorKind::TooLarge, Step::Mail, cause));
+    }
+    let mut envelope = message.sender.address().into_iter().chain(&message.recipients);
+    let international: Option<&Address> = envelope.find(|address| address.needs_smtputf8());
+    let needs_smtputf8 = international.is_some() || content.needs_smtputf8();
+    let lacks = |extension, reason: &str| {
+        let cause = format!("the server does not offer {extension}, which {reason} needs");
+        Err(Error::new(ErrorKind::NotSupported, Step::Mail, cause))
+    };
+    if needs_smtputf8 && !extensions.has("SMTPUTF8") {
+        return lacks(
+            "SMTPUTF8",
+            international.map_or("a non-ASCII address in a header", Address::as_str),
+        );
+    }
+    let eight_bit = content.is_eight_bit() && extensions.has("8BITMIME");
+    if content.is_eight_bit() && !eight_bit && !needs_smtputf8 {
+        return lacks("8BITMIME", "a mail with bytes above 127");
+    }
+    let smtputf8 = needs_smtputf8 || content.has_eight_bit_headers() && extensions.has("SMTPUTF8");
+    Ok(Declared { size: extensions.size.map(|_| size), eight_bit, smtputf8 })
+}
