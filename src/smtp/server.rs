@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::time::Duration;
 
+use tokio_rustls::rustls::pki_types::CertificateDer;
+
 use super::{AuthMethod, Error, Secret};
 use crate::text::{choose, printable};
 use crate::units::LONGEST_DURATION;
@@ -99,6 +101,8 @@ pub struct Server {
     /// The time for each step. By default 30 s, and 10 min for the reply to the content, since
     /// giving up there leaves the mail's fate unknown (RFC 5321 §4.5.3.2.6).
     pub timeout: Option<Duration>,
+    /// The certificate of a mock in this process, which is trusted as it is.
+    pub(crate) mock_certificate: Option<CertificateDer<'static>>,
 }
 
 /// What a [`Server`]'s host and port stand for.
@@ -131,6 +135,7 @@ impl Server {
             hello_name: None,
             source_address: None,
             timeout: None,
+            mock_certificate: None,
         }
     }
 

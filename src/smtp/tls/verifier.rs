@@ -18,7 +18,7 @@ use x509_cert::Certificate;
 use x509_cert::der::Decode;
 
 use super::details::alternative_names;
-use super::{crypto_provider, read_certificates, unusable_file};
+use super::{crypto_provider, read_certificates};
 use crate::smtp::{Error, Server};
 
 #[derive(Debug)]
@@ -42,21 +42,20 @@ impl Verifier {
         if !server.verify_certificate {
             return Ok(verifier);
         }
-        verifier.authorities = Some(match &server.ca_file {
-            Some(path) => {
-                verifier.exact = read_certificates(path)?;
-                let mut roots = RootCertStore::empty();
-                roots.add_parsable_certificates(verifier.exact.iter().cloned());
-                let built =
-                    WebPkiServerVerifier::builder_with_provider(roots.into(), provider).build();
-                built.map_err(|_| unusable_file(path, "its certificates cannot be read"))?
-            }
-            None => {
-                Arc::new(rustls_platform_verifier::Verifier::new(provider).map_err(|error| {
-                    Error::invalid(format!("cannot load the system's certificates: {error}"))
-                        .with_hint("set ca_file")
-                })?)
-            }
+        verifier.exact = match &server.ca_file {
+            Some(path) => read_certificates(path)?,
+            None => Vec::from_iter(server.mock_certificate.clone()),
+        };
+        verifier.authorities = Some(if verifier.exact.is_empty() {
+            Arc::new(rustls_platform_verifier::Verifier::new(provider).map_err(|error| {
+                Error::invalid(format!("cannot load the system's certificates: {error}"))
+                    .with_hint("set ca_file")
+            })?)
+        } else {
+            let mut roots = RootCertStore::empty();
+            roots.add_parsable_certificates(verifier.exact.iter().cloned());
+            let built = WebPkiServerVerifier::builder_with_provider(roots.into(), provider).build();
+            built.map_err(|_| Error::invalid("the certificates in ca_file cannot be read"))?
         });
         Ok(verifier)
     }

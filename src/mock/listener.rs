@@ -1,0 +1,122 @@
+//! The mock's listening socket.
+
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::net::{TcpListener, TcpSocket};
+use tokio::task::JoinSet;
+use tracing::warn;
+
+use super::{PostOffice, serve};
+use crate::smtp::{Endpoint, Server, Stream, Target};
+
+/// Connections that are being turned away or closed, beyond `max_connections`.
+const MOST_LEAVING: usize = 1024;
+
+pub(super) enum Listener {
+    Tcp(TcpListener),
+    #[cfg(unix)]
+    Unix(tokio::net::UnixListener),
+}
+
+/// Removes a Unix socket's file when the mock stops.
+#[derive(Debug)]
+pub(super) struct SocketFile(PathBuf);
+
+impl Drop for SocketFile {
+    fn drop(&mut self) {
+        let _ = std::fs::remove_file(&self.0);
+    }
+}
+
+impl Listener {
+    /// Also gives the server that a client would name.
+    pub(super) async fn bind(listen: &str) -> io::Result<(Self, Server, Option<SocketFile>)> {
+        let failed = |error: io::Error| {
+            io::Error::new(error.kind(), format!("cannot listen on {listen}: {error}"))
+        };
+        let invalid = |cause: &str| failed(io::Error::new(io::ErrorKind::InvalidInput, cause));
+        let mut server = Server::usual_mock();
+        Endpoint::parse(listen, 0).map_err(|cause| invalid(&cause))?.apply(&mut server);
+        let address = match server.target() {
+            Target::Ip(address) => address,
+            Target::Localhost(port) => (Ipv4Addr::LOCALHOST, port).into(),
+            Target::Name(..) => {
+                return Err(invalid("expected an IP address and a port, or the path of a socket"));
+            }
+            Target::Socket(path) => {
+                let (listener, file) =
+                    (Self::bind_unix(path).map_err(failed)?, SocketFile(path.into()));
+                return Ok((listener, server, Some(file)));
+            }
+        };
+        let listener = bind_tcp(address).map_err(failed)?;
+        server.port = Some(listener.local_addr()?.port());
+        server.host = address.ip().to_string();
+        Ok((Self::Tcp(listener), server, None))
+    }
+
+    #[cfg(unix)]
+    fn bind_unix(path: &Path) -> io::Result<Self> {
+        use std::os::unix::{fs::FileTypeExt, net::UnixStream};
+        // A killed mock leaves its socket behind.
+        let is_socket = path.symlink_metadata().is_ok_and(|file| file.file_type().is_socket());
+        if is_socket
+            && UnixStream::connect(path)
+                .is_err_and(|error| error.kind() == io::ErrorKind::ConnectionRefused)
+        {
+            std::fs::remove_file(path)?;
+        }
+        tokio::net::UnixListener::bind(path).map(Self::Unix)
+    }
+
+    #[cfg(not(unix))]
+    fn bind_unix(_: &Path) -> io::Result<Self> {
+        Err(io::Error::other("this system has no Unix sockets"))
+    }
+
+    async fn accept(&self) -> io::Result<Stream> {
+        Ok(match self {
+            Self::Tcp(listener) => {
+                let (stream, _) = listener.accept().await?;
+                stream.set_nodelay(true)?;
+                Box::new(stream)
+            }
+            #[cfg(unix)]
+            Self::Unix(listener) => Box::new(listener.accept().await?.0),
+        })
+    }
+
+    /// The sessions end when this future is dropped.
+    pub(super) async fn accept_forever(self, office: Arc<PostOffice>) {
+        let mut sessions = JoinSet::new();
+        let mut has_warned = false;
+        loop {
+            let has_room =
+                sessions.len() < office.options.max_connections.saturating_add(MOST_LEAVING);
+            tokio::select! {
+                Some(_) = sessions.join_next() => {}
+                accepted = self.accept(), if has_room => match accepted {
+                    Ok(stream) => drop(sessions.spawn(serve(stream, office.clone()))),
+                    Err(error) => {
+                        if !std::mem::replace(&mut has_warned, true) {
+                            warn!("the mock cannot accept a connection: {error}; see `ulimit -n`");
+                        }
+                        tokio::time::sleep(Duration::from_millis(20)).await;
+                    }
+                },
+            }
+        }
+    }
+}
+
+fn bind_tcp(address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(cfg!(unix))?;
+    socket.bind(address)?;
+    // Room for a thousand connections that arrive at once.
+    socket.listen(4096)
+}

@@ -1,0 +1,96 @@
+//! A strict SMTP and LMTP server that keeps mail to itself, and misbehaves on request.
+
+mod argument;
+mod auth;
+mod content;
+mod faults;
+mod listener;
+mod options;
+mod post_office;
+mod serve;
+mod session;
+#[cfg(test)]
+mod tests;
+mod tls;
+
+use std::io;
+use std::sync::Arc;
+
+use tokio::task::JoinHandle;
+
+pub use self::faults::Fault;
+use self::listener::Listener;
+pub use self::options::MockOptions;
+pub use self::post_office::{Counts, Received};
+#[cfg(fuzzing)]
+pub(crate) use self::session::Session;
+pub(crate) use self::{post_office::PostOffice, serve::serve};
+use crate::smtp::Server;
+
+/// A running mock server. It never relays, and it stops when dropped.
+///
+/// ```
+/// use prankd::mock::{Mock, MockOptions};
+/// use prankd::smtp::Client;
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let mut options = MockOptions::default();
+/// options.faults.push("rcpt=451".parse()?);
+/// let mock = Mock::start("127.0.0.1:0", options).await?;
+///
+/// let mut client = Client::open(&mock.server()).await?;
+/// let refused = client.sendmail("a@example.org", ["b@example.org"], "Lunch?").await;
+/// assert!(refused.unwrap_err().is_transient());
+/// assert_eq!(mock.counts().mails, 0);
+/// # Ok(()) }
+/// ```
+#[derive(Debug)]
+pub struct Mock {
+    server: Server,
+    office: Arc<PostOffice>,
+    task: JoinHandle<()>,
+    _socket_file: Option<listener::SocketFile>,
+}
+
+impl Mock {
+    /// Listens on `IP:PORT`, where port 0 picks a free one, or on the path of a Unix socket.
+    pub async fn start(listen: &str, options: MockOptions) -> io::Result<Self> {
+        let office = Arc::new(PostOffice::new(options)?);
+        let (listener, mut server, socket_file) = Listener::bind(listen).await?;
+        let options = &office.options;
+        server.protocol = options.protocol;
+        server.tls = options.tls;
+        server.username = options.username.clone();
+        server.password = options.password.clone();
+        server.mock_certificate = office.tls.as_ref().map(|tls| tls.certificate.clone());
+        let task = tokio::spawn(listener.accept_forever(office.clone()));
+        Ok(Self { server, office, task, _socket_file: socket_file })
+    }
+
+    /// The settings with which a client reaches this mock, trusts it and logs in.
+    pub fn server(&self) -> Server {
+        self.server.clone()
+    }
+
+    /// The self-signed certificate that it made for TLS, in PEM.
+    pub fn certificate(&self) -> Option<&str> {
+        self.office.tls.as_ref()?.made_pem.as_deref()
+    }
+
+    /// What it has seen so far.
+    pub fn counts(&self) -> Counts {
+        self.office.counts()
+    }
+
+    /// Hands over the mails that it has kept, oldest first. See [`MockOptions::keep`].
+    pub fn take_mails(&self) -> Vec<Received> {
+        self.office.take_mails()
+    }
+}
+
+impl Drop for Mock {
+    fn drop(&mut self) {
+        self.task.abort();
+    }
+}

@@ -1,0 +1,133 @@
+//! How a mock behaves.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::{Fault, Received};
+use crate::mail::MAX_MAIL_SIZE;
+use crate::smtp::{Protocol, Secret, Tls};
+use crate::text::choose;
+
+/// The extensions and AUTH mechanisms that can be hidden. Without ESMTP, only HELO works.
+const HIDEABLE: [&str; 12] = [
+    "PIPELINING",
+    "8BITMIME",
+    "SMTPUTF8",
+    "SIZE",
+    "CHUNKING",
+    "DSN",
+    "ENHANCEDSTATUSCODES",
+    "CRAM-MD5",
+    "PLAIN",
+    "LOGIN",
+    "XOAUTH2",
+    "ESMTP",
+];
+
+/// The settings of a [`Mock`](super::Mock): the flags of `prankd mock`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct MockOptions {
+    /// SMTP or LMTP.
+    pub protocol: Protocol,
+    /// Whether to offer STARTTLS, or speak TLS from the start.
+    pub tls: Tls,
+    /// A PEM certificate chain. By default, a self-signed one for loopback is made.
+    pub cert: Option<PathBuf>,
+    /// Its PEM key, unless `cert` holds it too.
+    pub key: Option<PathBuf>,
+    /// Offers AUTH, and takes mail only from this user.
+    pub username: Option<String>,
+    /// That user's password.
+    pub password: Option<Secret>,
+    /// A folder in which each mail becomes an .eml file.
+    pub save: Option<PathBuf>,
+    /// How many of the latest mails to keep in memory, within 128 MiB. By default 1,000.
+    pub keep: usize,
+    /// What goes wrong, and how often.
+    pub faults: Vec<Fault>,
+    /// Makes the faults of the n-th connection the same on every run.
+    pub seed: u64,
+    /// How late the replies to each batch of commands come, as over a slow network.
+    pub delay: Duration,
+    /// Answers 451 to a pair of sender and recipient until this long after its first try.
+    pub greylist: Option<Duration>,
+    /// The recipients of one mail; more get 452. By default 1,000.
+    pub max_recipients: usize,
+    /// The bytes of one mail; more get 552. By default 64 MiB.
+    pub max_size: usize,
+    /// The mails on one connection; the next gets 421.
+    pub max_mails: Option<u64>,
+    /// The connections at a time; more are greeted with 421. By default 4,096.
+    pub max_connections: usize,
+    /// Extensions and AUTH mechanisms not to offer. `ESMTP` refuses EHLO.
+    pub hide: Vec<String>,
+    /// How long a client may do nothing. By default 5 minutes (RFC 5321 §4.5.3.2.7).
+    pub idle_timeout: Duration,
+    pub(crate) observer: Option<Observer>,
+}
+
+/// Is told of each mail as it is accepted.
+#[derive(Clone)]
+pub(crate) struct Observer(pub(crate) Arc<dyn Fn(&Received) + Send + Sync>);
+
+impl fmt::Debug for Observer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Observer")
+    }
+}
+
+impl Default for MockOptions {
+    fn default() -> Self {
+        Self {
+            protocol: Protocol::Smtp,
+            tls: Tls::None,
+            cert: None,
+            key: None,
+            username: None,
+            password: None,
+            save: None,
+            keep: 1000,
+            faults: Vec::new(),
+            seed: 0,
+            delay: Duration::ZERO,
+            greylist: None,
+            max_recipients: 1000,
+            max_size: MAX_MAIL_SIZE,
+            max_mails: None,
+            max_connections: 4096,
+            hide: Vec::new(),
+            idle_timeout: Duration::from_secs(300),
+            observer: None,
+        }
+    }
+}
+
+impl MockOptions {
+    pub(crate) fn observe(&mut self, observer: impl Fn(&Received) + Send + Sync + 'static) {
+        self.observer = Some(Observer(Arc::new(observer)));
+    }
+
+    pub(super) fn offers(&self, name: &str) -> bool {
+        !self.hide.iter().any(|hidden| hidden.eq_ignore_ascii_case(name))
+    }
+
+    pub(super) fn check(&self) -> Result<(), String> {
+        for name in &self.hide {
+            let choices = HIDEABLE.map(|known| (known, ()));
+            choose(name, &choices).map_err(|cause| format!("cannot hide {name:?}: {cause}"))?;
+        }
+        match self {
+            Self { username: Some(_), password: None, .. } => {
+                Err("a username needs a password".into())
+            }
+            Self { key: Some(_), cert: None, .. } => Err("a key needs its cert".into()),
+            Self { cert: Some(_), tls: Tls::None, .. } => {
+                Err("a cert needs tls to be starttls or implicit".into())
+            }
+            _ => Ok(()),
+        }
+    }
+}

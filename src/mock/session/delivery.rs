@@ -1,0 +1,90 @@
+//! The end of a mail's content: what is stored, and what is said about it.
+
+use tracing::warn;
+
+use super::commands::{NEED_MAIL, NEED_RSET, NO_RECIPIENTS};
+use super::{Envelope, Expecting, Flow, Refusal, Session};
+use crate::mock::Received;
+use crate::mock::content::Spool;
+use crate::mock::faults::Mishap;
+use crate::smtp::{Protocol, Step};
+
+impl Session {
+    pub(super) fn spool(&mut self) -> Option<&mut Spool> {
+        let envelope = self.envelope.as_mut()?;
+        Some(envelope.spool.get_or_insert_with(|| Spool::new(self.office.clone())))
+    }
+
+    /// A chunk is read to its end, even if it is bound to be refused (RFC 3030 §2).
+    pub(super) fn take_chunk(&mut self, chunk: &[u8]) {
+        if let Some(spool) = self.spool() {
+            spool.take_chunk(chunk);
+        }
+        let Expecting::Chunk { left: 0, is_last } = self.expecting else { return };
+        self.expecting = Expecting::Command;
+        let (code, text) = match &self.envelope {
+            None => NEED_MAIL,
+            Some(Envelope { is_spoilt: true, .. }) => NEED_RSET,
+            Some(Envelope { to, .. }) if to.is_empty() => NO_RECIPIENTS,
+            Some(_) if is_last => return self.deliver(),
+            Some(_) => return self.reply(250, "2.0.0 Go on"),
+        };
+        self.spoil();
+        self.reply(code, text);
+    }
+
+    fn spoil(&mut self) {
+        if let Some(envelope) = &mut self.envelope {
+            (envelope.is_spoilt, envelope.spool) = (true, None);
+        }
+    }
+
+    /// Answers once, or in LMTP once for each recipient (RFC 2033 §4.2).
+    pub(super) fn deliver(&mut self) {
+        let Some(Envelope { from, to, spool: Some(spool), .. }) = &mut self.envelope else {
+            return;
+        };
+        let mut refusal: Option<Refusal> = spool.verdict();
+        let mut mail = Received {
+            from: std::mem::take(from),
+            to: std::mem::take(to),
+            content: spool.take_bytes(),
+            size: spool.size,
+        };
+        let replies =
+            if self.office.options.protocol == Protocol::Lmtp { mail.to.len() } else { 1 };
+        let mut mishaps = Vec::with_capacity(replies);
+        while mishaps.len() < replies
+            && !matches!(
+                mishaps.last(),
+                Some(Some(Mishap::Drop | Mishap::Stall | Mishap::Reply(421)))
+            )
+        {
+            mishaps.push(self.roll(Step::Content));
+        }
+        let mut reply_of_each = (0..).map(|index: usize| mishaps.get(index.min(replies - 1)));
+        mail.to.retain(|_| {
+            !matches!(reply_of_each.next().flatten(), None | Some(Some(Mishap::Reply(_))))
+        });
+
+        self.mails += 1;
+        if refusal.is_none() && !mail.to.is_empty() {
+            match self.office.store(mail) {
+                Ok(()) => self.envelope = None,
+                Err(error) => {
+                    warn!("cannot save a mail: {error}");
+                    refusal = Some((451, "4.3.0 Cannot save the mail"));
+                }
+            }
+        }
+        self.spoil();
+        for mishap in mishaps {
+            let (code, text) = refusal.unwrap_or((250, "2.0.0 Accepted, and going no further"));
+            match mishap {
+                _ if self.flow != Flow::Read => break,
+                Some(mishap) => self.suffer(mishap),
+                None => self.reply(code, text),
+            }
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! One client's session with the mock. It owns no socket: bytes go in, replies come out.
+//!
+//! This file cuts the input into commands and content; `commands` and `delivery` answer them.
+
+mod commands;
+mod delivery;
+
+use std::sync::Arc;
+
+use tracing::debug;
+
+use super::PostOffice;
+use super::auth::Login;
+use super::content::{Spool, take_line};
+use super::faults::{self, Mishap};
+use crate::dice::Dice;
+use crate::smtp::Step;
+use crate::text::push_decimal;
+
+/// RFC 4954 §4 asks this much room for AUTH; other commands get less.
+const LONGEST_AUTH_LINE: usize = 12_288;
+/// The 512 octets of RFC 5321, and what SIZE, DSN and SMTPUTF8 add.
+const LONGEST_COMMAND: usize = 1060;
+
+/// A reply's code and text, which starts with its enhanced code.
+pub(super) type Refusal = (u16, &'static str);
+
+/// What the driver does once the output is written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Flow {
+    Read,
+    Handshake,
+    Stall,
+    Close,
+}
+
+enum Expecting {
+    Command,
+    Response(Login),
+    Content,
+    Chunk { left: usize, is_last: bool },
+}
+
+struct Envelope {
+    from: String,
+    to: Vec<String>,
+    smtputf8: bool,
+    spool: Option<Spool>,
+    /// After a refused BDAT, only RSET goes on (RFC 3030 §2).
+    is_spoilt: bool,
+}
+
+pub(crate) struct Session {
+    office: Arc<PostOffice>,
+    dice: Dice,
+    expecting: Expecting,
+    /// The start of a line whose end has not come.
+    partial: Vec<u8>,
+    /// `Some` after a hello, with whether it was EHLO or LHLO.
+    is_extended: Option<bool>,
+    is_encrypted: bool,
+    is_logged_in: bool,
+    envelope: Option<Envelope>,
+    mails: u64,
+    pub(crate) output: Vec<u8>,
+    pub(crate) flow: Flow,
+}
+
+impl Session {
+    /// `number` counts the mock's connections, and picks this one's faults.
+    pub(crate) fn new(office: Arc<PostOffice>, number: u64) -> Self {
+        Self {
+            dice: Dice::new(office.options.seed, number),
+            office,
+            expecting: Expecting::Command,
+            partial: Vec::new(),
+            is_extended: None,
+            is_encrypted: false,
+            is_logged_in: false,
+            envelope: None,
+            mails: 0,
+            output: Vec::new(),
+            flow: Flow::Read,
+        }
+    }
+
+    pub(crate) fn greet(&mut self) {
+        if !self.is_struck(Step::Greeting) {
+            self.reply(220, "prankd.invalid mock server: mail stops here");
+        } else if self.flow == Flow::Read {
+            self.flow = Flow::Close;
+        }
+    }
+
+    /// The handshake is done, and the session starts over (RFC 3207 §4.2).
+    pub(super) fn secured(&mut self) {
+        (self.is_encrypted, self.is_logged_in, self.is_extended) = (true, false, None);
+        self.envelope = None;
+        self.flow = Flow::Read;
+    }
+
+    pub(crate) fn receive(&mut self, mut input: &[u8]) {
+        while !input.is_empty() && self.flow == Flow::Read {
+            if !self.output.is_empty() && !self.offers("PIPELINING") {
+                return self.reply(421, "4.5.0 Wait for each reply: PIPELINING was not offered");
+            }
+            match &mut self.expecting {
+                Expecting::Command | Expecting::Response(_) => {
+                    self.take_command(take_line(&mut input))
+                }
+                Expecting::Content => {
+                    if self.spool().is_none_or(|spool| spool.take_stuffed(&mut input)) {
+                        self.expecting = Expecting::Command;
+                        self.deliver();
+                        self.envelope = None;
+                    }
+                }
+                Expecting::Chunk { left, .. } => {
+                    let (chunk, rest) = input.split_at(input.len().min(*left));
+                    *left -= chunk.len();
+                    input = rest;
+                    self.take_chunk(chunk);
+                }
+            }
+        }
+    }
+
+    fn take_command(&mut self, piece: &[u8]) {
+        let mut line = std::mem::take(&mut self.partial);
+        line.extend_from_slice(piece);
+        if line.len() > LONGEST_AUTH_LINE {
+            self.reply(500, "5.5.2 The line is too long");
+            self.flow = Flow::Close;
+        } else if line.ends_with(b"\n") {
+            let expecting = std::mem::replace(&mut self.expecting, Expecting::Command);
+            let text = line
+                .strip_suffix(b"\r\n")
+                .filter(|text| !text.contains(&b'\r') && !text.contains(&0));
+            match (text.map(str::from_utf8), expecting) {
+                (None, _) => {
+                    self.reply(500, "5.5.2 Lines must end in CRLF, and hold no other CR or NUL")
+                }
+                (Some(Err(_)), _) => self.reply(500, "5.5.2 The line is not UTF-8"),
+                (Some(Ok(text)), Expecting::Response(login)) => {
+                    self.on_login(login.respond(text, &self.office.options))
+                }
+                (Some(Ok(text)), _) => self.on_command(text),
+            }
+            line.clear();
+        }
+        self.partial = line;
+    }
+
+    /// Whether the extension is in force in this session.
+    fn offers(&self, extension: &str) -> bool {
+        self.is_extended == Some(true) && self.office.options.offers(extension)
+    }
+
+    fn roll(&mut self, step: Step) -> Option<Mishap> {
+        let mishap = faults::roll(&self.office.options.faults, step, &mut self.dice)?;
+        self.office.count(|counts| counts.faults += 1);
+        Some(mishap)
+    }
+
+    fn suffer(&mut self, mishap: Mishap) {
+        match mishap {
+            Mishap::Reply(code @ ..500) => self.reply(code, "4.3.0 A passing fault, as requested"),
+            Mishap::Reply(code) => self.reply(code, "5.3.0 A lasting fault, as requested"),
+            Mishap::Drop => self.flow = Flow::Close,
+            Mishap::Stall => self.flow = Flow::Stall,
+        }
+    }
+
+    /// Lets a fault answer in the command's place, if one strikes.
+    fn is_struck(&mut self, step: Step) -> bool {
+        self.roll(step).map(|mishap| self.suffer(mishap)).is_some()
+    }
+
+    pub(super) fn reply(&mut self, code: u16, mut text: &str) {
+        if text.starts_with(['2', '4', '5']) && !self.office.options.offers("ENHANCEDSTATUSCODES") {
+            text = text.split_once(' ').map_or(text, |(_, rest)| rest);
+        }
+        self.reply_line(code, b' ', text);
+        if code >= 400 {
+            self.office.count(|counts| counts.refusals += 1);
+        }
+        if matches!(code, 221 | 421) {
+            self.flow = Flow::Close;
+        }
+    }
+
+    fn reply_line(&mut self, code: u16, separator: u8, text: &str) {
+        debug!("→ {code}{}{text}", char::from(separator));
+        push_decimal(&mut self.output, code.into());
+        self.output.push(separator);
+        self.output.extend_from_slice(text.as_bytes());
+        self.output.extend_from_slice(b"\r\n");
+    }
+}

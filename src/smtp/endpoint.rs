@@ -1,0 +1,98 @@
+//! A host and port, or a socket path, as people write them.
+
+use std::net::IpAddr;
+
+use super::Server;
+
+const EXPECTED: &str =
+    "expected HOST:PORT, such as 127.0.0.1:1025 or [::1]:1025, or the path of a socket";
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Endpoint {
+    host: String,
+    port: Option<u16>,
+}
+
+impl Endpoint {
+    /// A host alone keeps the port that is set; a port alone is on 127.0.0.1.
+    pub(crate) fn parse(text: &str, lowest_port: u16) -> Result<Self, String> {
+        if text.contains("://") {
+            return Err(format!("{EXPECTED}; not a URL"));
+        } else if text.contains('/') {
+            let path = std::path::absolute(text).map_err(|error| error.to_string())?;
+            return Ok(Self { host: path.to_string_lossy().into(), port: None });
+        }
+        let (host, port) = match text.rsplit_once(':') {
+            _ if check_host(text).is_ok() => (text, None),
+            Some(("", port)) => ("127.0.0.1", Some(port)),
+            Some((host, port)) if !host.contains(':') || host.starts_with('[') => {
+                (host, Some(port))
+            }
+            None => ("127.0.0.1", Some(text)),
+            Some(_) => return Err(EXPECTED.into()),
+        };
+        let parse_port =
+            |port: &str| port.parse().ok().filter(|&port| port >= lowest_port).ok_or(EXPECTED);
+        Ok(Self {
+            host: check_host(host).map_err(|_| EXPECTED)?,
+            port: port.map(parse_port).transpose()?,
+        })
+    }
+
+    pub(crate) fn apply(&self, server: &mut Server) {
+        server.host = self.host.clone();
+        server.port = self.port.or(server.port);
+    }
+}
+
+pub(crate) fn check_host(host: &str) -> Result<String, String> {
+    let is_ip = host
+        .strip_prefix('[')
+        .and_then(|host| host.strip_suffix(']'))
+        .unwrap_or(host)
+        .parse::<IpAddr>()
+        .is_ok();
+    let is_name = host.bytes().all(|b| b.is_ascii_alphanumeric() || b"-._".contains(&b))
+        && host.bytes().any(|b| b.is_ascii_alphabetic());
+    match is_ip || is_name || host.starts_with('/') && !host.contains('\0') {
+        true => Ok(host.into()),
+        false => Err("expected a name, an IP address or the absolute path of a socket; the port is set apart".into()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn endpoints_as_people_write_them() {
+        let shown = |text| {
+            let mut server = Server::usual_mock();
+            Endpoint::parse(text, 1)
+                .map(|endpoint| endpoint.apply(&mut server))
+                .ok()
+                .map(|()| server.to_string())
+        };
+        let good = [
+            ("localhost", "localhost:1025"),
+            ("[::1]:26", "[::1]:26"),
+            ("::1", "[::1]:1025"),
+            ("2525", "127.0.0.1:2525"),
+        ];
+        for (text, expected) in good {
+            assert_eq!(shown(text).as_deref(), Some(expected));
+        }
+        for text in [
+            "",
+            "a:b",
+            "localhost:0",
+            "localhost:65536",
+            "smtp://localhost",
+            "a b:1",
+            "[::1",
+            "127.1:26",
+        ] {
+            assert_eq!(shown(text), None, "{text}");
+        }
+    }
+}
