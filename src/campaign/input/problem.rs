@@ -1,0 +1,204 @@
+//! Diagnostics in the manner of rustc: the place, the offending text, the cause and the fix.
+
+use std::fmt;
+use std::ops::Range;
+
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+
+use super::Source;
+use crate::text::{counted, excerpt, printable};
+
+/// Of errors, and again of warnings.
+const MOST_SHOWN: u64 = 20;
+/// The characters that are kept on each side of the offending text, and of that text.
+const CONTEXT: usize = 32;
+const LONGEST_MARK: usize = 64;
+
+/// Some bytes of a source.
+#[derive(Clone)]
+pub(crate) struct Place<'a> {
+    pub(super) source: &'a Source,
+    pub(super) span: Range<usize>,
+}
+
+/// A place cut out of its source, and safe to print.
+#[derive(Clone, Debug)]
+struct Quote {
+    file: String,
+    line: usize,
+    column: usize,
+    text: String,
+    mark: Range<usize>,
+}
+
+impl<'a> Place<'a> {
+    /// Narrows the place to `needle`, where that stands in it as it is.
+    pub(crate) fn find(self, needle: &str) -> Self {
+        let found = self.source.text.get(self.span.clone()).and_then(|text| text.find(needle));
+        let start = found.filter(|_| !needle.is_empty()).map(|offset| self.span.start + offset);
+        Self {
+            span: start.map_or(self.span, |start| start..start + needle.len()),
+            source: self.source,
+        }
+    }
+
+    fn quote(&self) -> Quote {
+        let text = &self.source.text;
+        let (before, rest) = text.split_at(text.floor_char_boundary(self.span.start));
+        let lead = before.rsplit('\n').next().unwrap_or_default();
+        let rest = rest.split('\n').next().unwrap_or_default();
+        let (marked, tail) = rest.split_at(rest.floor_char_boundary(self.span.len()));
+        let cut = lead.char_indices().rev().nth(CONTEXT).map_or(0, |(index, _)| index);
+        let start = format!("{}{}", if cut > 0 { "…" } else { "" }, printable(&lead[cut..]));
+        let middle = excerpt(marked, LONGEST_MARK);
+        let end = if middle.ends_with('…') { String::new() } else { excerpt(tail, CONTEXT) };
+        Quote {
+            file: self.source.name.clone(),
+            line: memchr::memchr_iter(b'\n', before.as_bytes()).count() + 1,
+            column: lead.chars().count() + 1,
+            mark: start.len()..start.len() + middle.len(),
+            text: start + &middle + &end,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Problem {
+    cause: String,
+    quote: Option<Box<Quote>>,
+    fix: Option<String>,
+}
+
+impl Problem {
+    pub(crate) fn new(cause: impl fmt::Display) -> Self {
+        Self { cause: printable(&cause.to_string()).into(), quote: None, fix: None }
+    }
+
+    pub(crate) fn at(self, place: Place<'_>) -> Self {
+        Self { quote: Some(Box::new(place.quote())), ..self }
+    }
+
+    pub(crate) fn fix(self, fix: impl AsRef<str>) -> Self {
+        Self { fix: Some(printable(fix.as_ref()).into()), ..self }
+    }
+
+    pub(crate) fn or_at(self, place: Place<'_>) -> Self {
+        if self.quote.is_some() { self } else { self.at(place) }
+    }
+
+    pub(crate) fn or_fix(self, fix: &str) -> Self {
+        if self.fix.is_some() { self } else { self.fix(fix) }
+    }
+
+    fn render(&self, level: Level<'static>, renderer: &Renderer) -> String {
+        let snippet = self.quote.iter().map(|quote| {
+            let mark = AnnotationKind::Primary.span(quote.mark.clone());
+            Snippet::source(&quote.text).path(&quote.file).line_start(quote.line).annotation(mark)
+        });
+        let help = self.fix.iter().map(|fix| Level::HELP.message(fix));
+        let rendered = renderer.render(&[Group::with_title(level.primary_title(&self.cause))
+            .elements(snippet)
+            .elements(help)]);
+        let Some(Quote { file, line, column, text, mark }) = self.quote.as_deref() else {
+            return rendered;
+        };
+        // The renderer counts the column in the text that it got, which is cut and escaped.
+        let counted = text[..mark.start].chars().count() + 1;
+        rendered.replacen(
+            &format!("{file}:{line}:{counted}"),
+            &format!("{file}:{line}:{column}"),
+            1,
+        )
+    }
+}
+
+impl From<&crate::mail::Error> for Problem {
+    fn from(error: &crate::mail::Error) -> Self {
+        Self::new(error).fix(error.fix())
+    }
+}
+
+/// The errors and warnings about a campaign. `Display` shows the first 20 of each, with their
+/// file, line, cause and fix, and counts the rest.
+#[derive(Clone, Default)]
+pub struct Problems {
+    errors: Tally,
+    warnings: Tally,
+}
+
+#[derive(Clone, Default)]
+struct Tally {
+    shown: Vec<Problem>,
+    count: u64,
+}
+
+impl Tally {
+    /// Finding a place's line costs a pass over its file, so only what is shown is built.
+    fn add(&mut self, problem: impl FnOnce() -> Problem) {
+        self.count += 1;
+        if self.count <= MOST_SHOWN {
+            self.shown.push(problem());
+        }
+    }
+}
+
+impl Problems {
+    /// How many errors there are, shown or not.
+    pub fn errors(&self) -> u64 {
+        self.errors.count
+    }
+
+    /// How many warnings there are, shown or not.
+    pub fn warnings(&self) -> u64 {
+        self.warnings.count
+    }
+
+    pub(crate) fn has_errors(&self) -> bool {
+        self.errors() > 0
+    }
+
+    pub(crate) fn error(&mut self, problem: impl FnOnce() -> Problem) {
+        self.errors.add(problem);
+    }
+
+    pub(crate) fn warn(&mut self, problem: impl FnOnce() -> Problem) {
+        self.warnings.add(problem);
+    }
+
+    pub(crate) fn with(mut self, error: Problem) -> Self {
+        self.error(|| error);
+        self
+    }
+
+    pub(crate) fn render(&self, is_styled: bool) -> String {
+        let renderer =
+            if is_styled { Renderer::styled() } else { Renderer::plain() }.term_width(400);
+        let mut blocks = Vec::new();
+        for (tally, level, noun) in [
+            (&self.warnings, Level::WARNING, "more warning"),
+            (&self.errors, Level::ERROR, "more error"),
+        ] {
+            blocks
+                .extend(tally.shown.iter().map(|problem| problem.render(level.clone(), &renderer)));
+            blocks.extend(
+                (tally.count > MOST_SHOWN)
+                    .then(|| format!("… and {}", counted(tally.count - MOST_SHOWN, noun))),
+            );
+        }
+        blocks.join("\n\n")
+    }
+}
+
+impl fmt::Display for Problems {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.render(false))
+    }
+}
+
+impl fmt::Debug for Problems {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for Problems {}

@@ -1,0 +1,194 @@
+//! A file of any usual encoding, as UTF-8 text with LF line ends.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::ops::Range;
+use std::path::Path;
+
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+use super::{Place, Problem, Problems};
+use crate::text::printable;
+
+const LARGEST_LIST: usize = 256 << 20;
+const SAVE_AS_UTF8: &str = "save the file as UTF-8";
+
+/// Reads a file, or refuses one over `limit` without reading further.
+pub(crate) fn read_limited(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
+    let file = File::open(path)?;
+    let length = file.metadata()?.len();
+    take_limited(file, length, limit)
+}
+
+/// `length` is what the reader is known to hold at least.
+pub(crate) fn take_limited(file: impl Read, length: u64, limit: usize) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if length <= limit as u64 {
+        bytes.reserve_exact(length as usize + 1);
+        if file.take(limit as u64 + 1).read_to_end(&mut bytes)? <= limit {
+            return Ok(bytes);
+        }
+    }
+    Err(io::Error::new(
+        io::ErrorKind::FileTooLarge,
+        format!("it is over the limit of {} MiB", limit >> 20),
+    ))
+}
+
+pub(crate) struct Source {
+    /// Safe to print.
+    pub(crate) name: String,
+    pub(crate) text: String,
+    pub(crate) encoding: String,
+}
+
+impl Source {
+    /// `legacy` is the encoding to take where the bytes are not UTF-8 and have no mark.
+    pub(crate) fn read(
+        path: &Path,
+        legacy: Option<&'static Encoding>,
+        problems: &mut Problems,
+    ) -> Result<Self, Problem> {
+        let name = printable(&path.to_string_lossy()).into_owned();
+        let bytes = read_limited(path, LARGEST_LIST).map_err(|error| {
+            let problem = Problem::new(format!("cannot read {name}: {error}"));
+            match error.kind() {
+                io::ErrorKind::FileTooLarge => problem.fix("give a smaller file"),
+                io::ErrorKind::PermissionDenied => problem.fix("make it readable"),
+                io::ErrorKind::IsADirectory => problem.fix("name a file in it"),
+                _ => problem,
+            }
+        })?;
+        Self::decode(name, bytes, legacy, problems)
+    }
+
+    pub(crate) fn decode(
+        name: String,
+        bytes: Vec<u8>,
+        legacy: Option<&'static Encoding>,
+        problems: &mut Problems,
+    ) -> Result<Self, Problem> {
+        let documents: [(&[u8], _); 4] = [
+            (b"PK\x03\x04", "a spreadsheet or ZIP archive"),
+            (b"\xd0\xcf\x11\xe0", "an Office document"),
+            (b"%PDF-", "a PDF"),
+            (b"{\\rtf", "rich text"),
+        ];
+        if let Some((_, kind)) = documents.iter().find(|(magic, _)| bytes.starts_with(magic)) {
+            return Err(Problem::new(format!("{name} is {kind}, not plain text"))
+                .fix("save it as CSV or plain text"));
+        }
+        let (text, encoding, is_guess, is_damaged) = match decode_utf32(&bytes) {
+            Some(text) => (text, "UTF-32", false, false),
+            None => {
+                let (encoding, is_guess) = choose_encoding(&bytes, legacy);
+                let (text, is_damaged) = match encoding == UTF_8 {
+                    true => String::from_utf8(bytes).map_or_else(
+                        |bad| (String::from_utf8_lossy(bad.as_bytes()).into(), true),
+                        |text| (text, false),
+                    ),
+                    false => {
+                        let (text, is_damaged) = encoding.decode_without_bom_handling(&bytes);
+                        (text.into(), is_damaged)
+                    }
+                };
+                (text, encoding.name(), is_guess, is_damaged)
+            }
+        };
+        let source = Self {
+            name,
+            text: with_lf(text),
+            encoding: format!("{encoding}{}", if is_guess { " (a guess)" } else { "" }),
+        };
+        let name = &source.name;
+        if let Some(index) = memchr::memchr(0, source.text.as_bytes()) {
+            let problem = Problem::new(format!("{name} is not text: it has a NUL byte"));
+            return Err(problem
+                .at(source.place(index..index + 1))
+                .fix("save it as CSV or plain text, in UTF-8"));
+        } else if let Some(index) = source.text.find('\u{fffd}').filter(|_| is_damaged) {
+            let problem = Problem::new(format!(
+                "{name} has bytes that are not {encoding}, as the rest of it is"
+            ));
+            return Err(problem
+                .at(source.place(index..index + 3))
+                .fix(format!("type the character again, and {SAVE_AS_UTF8}")));
+        } else if is_guess {
+            problems.warn(|| {
+                let first = source.text.char_indices().find(|(_, c)| !c.is_ascii()).map_or(0..0, |(index, c)| index..index + c.len_utf8());
+                Problem::new(format!("{name} is not UTF-8, and was read as {encoding}, which is a guess"))
+                    .at(source.place(first))
+                    .fix(format!("if this looks wrong, {SAVE_AS_UTF8}; for a list, `encoding` can name the right one"))
+            });
+        }
+        Ok(source)
+    }
+
+    pub(crate) fn place(&self, span: Range<usize>) -> Place<'_> {
+        Place { source: self, span }
+    }
+
+    /// The place of a slice of `text`.
+    pub(crate) fn place_of(&self, part: &str) -> Place<'_> {
+        let start =
+            (part.as_ptr() as usize).wrapping_sub(self.text.as_ptr() as usize).min(self.text.len());
+        self.place(start..start + part.len())
+    }
+}
+
+/// The encoding, and whether it is a guess.
+fn choose_encoding(bytes: &[u8], legacy: Option<&'static Encoding>) -> (&'static Encoding, bool) {
+    if let Some((encoding, _)) = Encoding::for_bom(bytes) {
+        return (encoding, false);
+    }
+    // In UTF-16, the ASCII that every list has leaves a zero in every other byte.
+    let start = &bytes[..bytes.len().min(4096)];
+    let zeros =
+        |offset: usize| start.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count();
+    let (even, odd) = (zeros(0), zeros(1));
+    if even.max(odd) * 8 > start.len() && even.min(odd) * 4 < even.max(odd) {
+        let encoding = if odd > even { UTF_16LE } else { UTF_16BE };
+        return (encoding, legacy != Some(encoding));
+    } else if str::from_utf8(bytes).is_ok() {
+        return (UTF_8, false);
+    } else if let Some(encoding) = legacy {
+        return (encoding, false);
+    }
+    // UTF-8 with a stray byte is still UTF-8: any code page would garble all the rest.
+    let (mut sound, mut broken) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        sound += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        broken += chunk.invalid().len().min(1);
+    }
+    if sound >= broken {
+        return (UTF_8, false);
+    }
+    let first = bytes.iter().position(|byte| !byte.is_ascii()).unwrap_or(0).saturating_sub(16);
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    let sample = &bytes[first..bytes.len().min(first + (1 << 18))];
+    detector.feed(sample, first + sample.len() == bytes.len());
+    (detector.guess(None, Utf8Detection::Deny), true)
+}
+
+fn decode_utf32(bytes: &[u8]) -> Option<String> {
+    let (units, []) = bytes.as_chunks::<4>() else { return None };
+    let read = [u32::from_le_bytes, u32::from_be_bytes]
+        .into_iter()
+        .find(|read| units.first().is_some_and(|&mark| read(mark) == 0xfeff))?;
+    units.iter().map(|&unit| char::from_u32(read(unit))).collect()
+}
+
+/// Also takes off the byte order mark.
+fn with_lf(mut text: String) -> String {
+    text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
+    if text.contains('\r') {
+        // PowerShell and some exports write CR CR LF.
+        for ending in ["\r\r\n", "\r\n", "\r"] {
+            if text.contains(ending) {
+                text = text.replace(ending, "\n");
+            }
+        }
+    }
+    text
+}

@@ -1,0 +1,331 @@
+//! TOML and JSON as one kind of tree, whose nodes know their place.
+//!
+//! JSON is unfolded only as it is walked, so a list of millions takes no memory of its own.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::ops::Range;
+
+use serde::de::{Deserializer, MapAccess, SeqAccess, Visitor};
+use serde_json::value::RawValue;
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::{Place, Problem, Problems, Source, simplify, trim};
+
+const DEEPEST_JSON: usize = 64;
+
+pub(crate) struct Document<'a> {
+    source: &'a Source,
+    root: Root<'a>,
+}
+
+enum Root<'a> {
+    Toml(Spanned<DeValue<'a>>),
+    Json(&'a RawValue),
+}
+
+impl<'a> Document<'a> {
+    /// `None` for a source that looks like neither; `Some(None)` for one with a syntax error.
+    pub(crate) fn recognise(source: &'a Source, problems: &mut Problems) -> Option<Option<Self>> {
+        if looks_like_json(&source.text) {
+            Some(Self::json(source).map_err(|problem| problems.error(|| problem)).ok())
+        } else {
+            looks_like_toml(&source.text).then(|| Self::toml(source, problems))
+        }
+    }
+
+    pub(crate) fn toml(source: &'a Source, problems: &mut Problems) -> Option<Self> {
+        let (table, mut errors) = DeTable::parse_recoverable(&source.text);
+        // One slip can set off several errors on its line; the first is the cause.
+        let start = |error: &toml::de::Error| error.span().map_or(0, |span| span.start);
+        errors.sort_by_key(start);
+        errors.dedup_by(|later, first| {
+            source
+                .text
+                .get(start(first)..start(later))
+                .is_some_and(|between| !between.contains('\n'))
+        });
+        for error in &errors {
+            problems.error(|| {
+                let fix = match error.message() {
+                    message if message.contains("escape") || message.contains("unicode") => "write a Windows path with / or in 'single quotes'",
+                    message if message.contains("duplicate") => "keep one of the two",
+                    _ => "write key = value, with text in straight \"quotes\", and text of several lines in \"\"\"three\"\"\"",
+                };
+                Problem::new(format!("not valid TOML: {}", error.message())).at(source.place(error.span().unwrap_or(0..0))).fix(fix)
+            });
+        }
+        errors.is_empty().then(|| Self {
+            source,
+            root: Root::Toml(Spanned::new(0..0, DeValue::Table(table.into_inner()))),
+        })
+    }
+
+    fn json(source: &'a Source) -> Result<Self, Problem> {
+        if let Some(index) = too_deep(source.text.as_bytes()) {
+            let problem = Problem::new(format!(
+                "{} is nested deeper than the limit of {DEEPEST_JSON}",
+                source.name
+            ));
+            return Err(problem.at(source.place(index..index + 1)).fix("give a flat array"));
+        }
+        let root = serde_json::from_str(trim(&source.text)).map_err(|error| {
+            let line = trim(&source.text).split('\n').nth(error.line().saturating_sub(1)).unwrap_or_default();
+            let rest = &line[line.floor_char_boundary(error.column().saturating_sub(1))..];
+            let message = error.to_string();
+            Problem::new(format!("not valid JSON: {}", message.split(" at line ").next().unwrap_or_default()))
+                .at(source.place_of(&rest[..rest.ceil_char_boundary(1)]))
+                .fix("JSON has \"double quotes\", a comma between items and none after the last, and no comments")
+        })?;
+        Ok(Self { source, root: Root::Json(root) })
+    }
+
+    pub(crate) fn root(&self) -> Node<'_> {
+        let value = match &self.root {
+            Root::Toml(value) => Value::Toml(value),
+            Root::Json(value) => Value::Json(value),
+        };
+        Node { source: self.source, value }
+    }
+}
+
+/// A text list may start with `[Team] Ann <…>`, and a subject with `{{sender.name}}`.
+fn looks_like_json(text: &str) -> bool {
+    let mut marks = trim(text).chars().filter(|c| !c.is_whitespace());
+    match (marks.next(), marks.next(), marks.next()) {
+        (Some('['), Some('['), third) => !third.is_some_and(char::is_alphabetic),
+        (Some('['), Some('"' | '\'' | '{' | ']') | None, _)
+        | (Some('{'), Some('"' | '\'' | '}') | None, _) => true,
+        (Some('['), ..) => serde_json::from_str::<&RawValue>(trim(text)).is_ok(),
+        _ => false,
+    }
+}
+
+fn looks_like_toml(text: &str) -> bool {
+    let first = text
+        .lines()
+        .map(trim)
+        .find(|line| !line.is_empty() && !line.starts_with('#'))
+        .unwrap_or_default();
+    let is_key = |name: &str| {
+        !name.is_empty() && name.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_')
+    };
+    let is_header = first
+        .strip_prefix("[[")
+        .and_then(|rest| rest.split_once("]]"))
+        .is_some_and(|(name, _)| is_key(name.trim()));
+    let is_pair = |(name, value): (&str, &str)| {
+        is_key(name.trim()) && value.trim_start().starts_with(['"', '\'', '['])
+    };
+    is_header || first == "[messages]" || first.split_once('=').is_some_and(is_pair)
+}
+
+/// Where the nesting first passes the limit.
+fn too_deep(json: &[u8]) -> Option<usize> {
+    let (mut depth, mut is_quoted, mut is_escaped) = (0usize, false, false);
+    json.iter().position(|byte| {
+        match byte {
+            _ if is_escaped => is_escaped = false,
+            b'\\' => is_escaped = true,
+            b'"' => is_quoted = !is_quoted,
+            b'[' | b'{' if !is_quoted => depth += 1,
+            b']' | b'}' if !is_quoted => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        depth > DEEPEST_JSON
+    })
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Text,
+    /// A number, a boolean or a date.
+    Literal,
+    Null,
+    Array,
+    Table,
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Text => "text",
+            Self::Literal => "a number or a bare word",
+            Self::Null => "null",
+            Self::Array => "an array",
+            Self::Table => "a table",
+        })
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Value<'a> {
+    Toml(&'a Spanned<DeValue<'a>>),
+    Json(&'a RawValue),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Node<'a> {
+    pub(crate) source: &'a Source,
+    value: Value<'a>,
+}
+
+pub(crate) struct Entry<'a> {
+    pub(crate) name: Cow<'a, str>,
+    name_span: Range<usize>,
+    pub(crate) value: Node<'a>,
+}
+
+impl<'a> Entry<'a> {
+    /// The place of the key.
+    pub(crate) fn place(&self) -> Place<'a> {
+        self.value.source.place(self.name_span.clone())
+    }
+
+    /// Whether the key is one of `names`, in any letter case.
+    pub(crate) fn is(&self, names: &[&str]) -> bool {
+        names.contains(&&*simplify(&self.name))
+    }
+}
+
+impl<'a> Node<'a> {
+    pub(crate) fn format(&self) -> &'static str {
+        if self.is_json() { "JSON" } else { "TOML" }
+    }
+
+    pub(crate) fn is_json(&self) -> bool {
+        matches!(self.value, Value::Json(_))
+    }
+
+    pub(crate) fn place(&self) -> Place<'a> {
+        match self.value {
+            Value::Toml(value) => self.source.place(value.span()),
+            Value::Json(value) => self.source.place_of(value.get()),
+        }
+    }
+
+    pub(crate) fn kind(&self) -> Kind {
+        match self.value {
+            Value::Toml(value) => match value.get_ref() {
+                DeValue::String(_) => Kind::Text,
+                DeValue::Array(_) => Kind::Array,
+                DeValue::Table(_) => Kind::Table,
+                _ => Kind::Literal,
+            },
+            Value::Json(value) => match value.get().bytes().next() {
+                Some(b'"') => Kind::Text,
+                Some(b'[') => Kind::Array,
+                Some(b'{') => Kind::Table,
+                Some(b'n') => Kind::Null,
+                _ => Kind::Literal,
+            },
+        }
+    }
+
+    /// A text, or a literal as it is written.
+    pub(crate) fn scalar(&self) -> Option<Cow<'a, str>> {
+        match (self.kind(), self.value) {
+            (Kind::Text, Value::Toml(value)) => value.get_ref().as_str().map(Cow::Borrowed),
+            (Kind::Text, Value::Json(value)) => json_text(value),
+            (Kind::Literal, _) => self.source.text.get(self.place().span).map(Cow::Borrowed),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn for_each_item(&self, mut visit: impl FnMut(Node<'a>)) {
+        let mut visit = |value| visit(Node { source: self.source, value });
+        match self.value {
+            Value::Toml(value) => value
+                .get_ref()
+                .as_array()
+                .into_iter()
+                .flatten()
+                .for_each(|item| visit(Value::Toml(item))),
+            Value::Json(value) => walk(value, |_, item| visit(Value::Json(item))),
+        }
+    }
+
+    /// The keys of a table, in the file's order.
+    pub(crate) fn entries(&self) -> Vec<Entry<'a>> {
+        let mut entries = Vec::new();
+        let mut add = |name, name_span, value| {
+            entries.push(Entry { name, name_span, value: Node { source: self.source, value } })
+        };
+        match self.value {
+            Value::Toml(value) => {
+                for (key, value) in value.get_ref().as_table().into_iter().flatten() {
+                    add(Cow::Borrowed(&**key.get_ref()), key.span(), Value::Toml(value));
+                }
+            }
+            Value::Json(value) => walk(value, |key, value| {
+                if let Some(key) = key {
+                    add(
+                        json_text(key).unwrap_or_default(),
+                        self.source.place_of(key.get()).span,
+                        Value::Json(value),
+                    );
+                }
+            }),
+        }
+        entries
+    }
+
+    /// The array that a list file holds: the root, or what stands under one of `names`, or under
+    /// the only key that could hold it.
+    pub(crate) fn find_list(self, names: &[&str]) -> Result<Self, Problem> {
+        if self.kind() == Kind::Array {
+            return Ok(self);
+        }
+        let mut lists = self.entries();
+        lists.retain(|entry| matches!(entry.value.kind(), Kind::Array | Kind::Table));
+        if lists.iter().any(|entry| entry.is(names)) {
+            lists.retain(|entry| entry.is(names));
+        }
+        let fix = format!("keep one array, under a key such as `{}`", names[0]);
+        match &lists[..] {
+            [only] => only.value.find_list(names),
+            [] => Err(Problem::new("there is no array here").at(self.place()).fix(fix)),
+            [_, second, ..] => Err(Problem::new("more than one key could hold the list")
+                .at(second.place())
+                .fix(fix)),
+        }
+    }
+}
+
+fn json_text(value: &RawValue) -> Option<Cow<'_, str>> {
+    match value.get().strip_prefix('"')?.strip_suffix('"')? {
+        plain if !plain.contains('\\') => Some(Cow::Borrowed(plain)),
+        _ => serde_json::from_str(value.get()).ok().map(Cow::Owned),
+    }
+}
+
+/// Visits the items of an array, or the keys and values of an object.
+fn walk<'a>(value: &'a RawValue, visit: impl FnMut(Option<&'a RawValue>, &'a RawValue)) {
+    struct Walker<F>(F);
+
+    impl<'a, F: FnMut(Option<&'a RawValue>, &'a RawValue)> Visitor<'a> for Walker<F> {
+        type Value = ();
+
+        fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            f.write_str("an array or an object")
+        }
+
+        fn visit_seq<A: SeqAccess<'a>>(mut self, mut items: A) -> Result<(), A::Error> {
+            while let Some(item) = items.next_element()? {
+                self.0(None, item);
+            }
+            Ok(())
+        }
+
+        fn visit_map<A: MapAccess<'a>>(mut self, mut entries: A) -> Result<(), A::Error> {
+            while let Some((key, value)) = entries.next_entry()? {
+                self.0(Some(key), value);
+            }
+            Ok(())
+        }
+    }
+
+    // The syntax was checked as a whole, so this fails only for a scalar, which has no items.
+    let _ = serde_json::Deserializer::from_str(value.get()).deserialize_any(Walker(visit));
+}

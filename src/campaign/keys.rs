@@ -1,0 +1,205 @@
+//! Every key of a campaign file. Each is a flag too, so both are read and described from here.
+
+use std::path::PathBuf;
+
+use super::sending::{MOST_CONNECTIONS, MOST_IN_FLIGHT, MOST_RETRIES};
+use super::settings::Settings;
+use crate::mail::{MAX_MAIL_SIZE, Mailbox};
+use crate::smtp::{Dsn, Endpoint, Parameter, check_hello_name, check_host, parse_source_address};
+use crate::text::choose;
+use crate::units::{parse_count, parse_delay, parse_duration, parse_rate, parse_size};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Table {
+    Top,
+    Server,
+    Sending,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shape {
+    One,
+    /// In a file it is relative to that file.
+    Path,
+    /// An array, or a flag that may be repeated.
+    Many,
+    /// One value, or an array that is read as `first,second`.
+    Range,
+}
+
+pub(crate) struct Key {
+    pub(crate) table: Table,
+    pub(crate) name: &'static str,
+    pub(crate) shape: Shape,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
+    pub(crate) value_name: &'static str,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
+    pub(crate) help: &'static str,
+    pub(super) set: fn(&mut Settings, &str) -> Result<(), String>,
+}
+
+/// Each row: name, shape, value name, help, and a statement that stores `text` in `settings`.
+macro_rules! keys {
+    (|$settings:ident, $text:ident| $($table:ident { $($name:ident $shape:ident $value:literal $help:literal => $set:expr;)* })*) => {
+        &[$($(Key {
+            table: Table::$table,
+            name: stringify!($name),
+            shape: Shape::$shape,
+            value_name: $value,
+            help: $help,
+            set: |$settings, $text| {
+                $set;
+                Ok(())
+            },
+        },)*)*]
+    };
+}
+
+pub(crate) const KEYS: &[Key] = keys! { |s, text|
+    Top {
+        victims Path "FILE" "The list of addresses"
+            => s.victims = Some(path(text)?);
+        messages Path "PATH" "The file or folder of messages"
+            => s.messages = Some(path(text)?);
+        groups One "N" "How many mails to send, one a group"
+            => s.groups = Some(parse_count(text, 1, u64::MAX)?);
+        group_size Range "MIN,MAX" "Members of a group, the sender included [default: 2,5]"
+            => s.group_size = group_size(text)?;
+        overlap One "BOOL" "Whether someone may be in two groups [default: true]"
+            => s.overlap = switch(text)?;
+        seed One "N" "The same seed gives the same plan [default: random]"
+            => s.seed = Some(parse_count(text, 0, u64::MAX)?);
+        cc Many "ADDRESS" "A witness of every mail, in Cc"
+            => s.cc.push(mailbox(text)?);
+        bcc Many "ADDRESS" "A witness of every mail, in the envelope only"
+            => s.bcc.push(mailbox(text)?.address().clone());
+        body_size One "SIZE" "Pad each body to this size, such as 10KiB"
+            => s.body_size = body_size(text)?;
+        victims_column One "COLUMN" "The column of addresses: its header, its number, or \"all\""
+            => s.victims_column = Some(text.into());
+        encoding One "NAME" "The encoding of lists that are not UTF-8 [default: guessed]"
+            => s.encoding = Some(encoding(text)?);
+        server One "HOST:PORT" "The server, or the path of its socket [default: 127.0.0.1:1025]"
+            => Endpoint::parse(text, 1)?.apply(&mut s.server);
+    }
+    Server {
+        host One "HOST" "The host alone"
+            => s.server.host = check_host(text)?;
+        port One "PORT" "The port alone"
+            => s.server.port = Some(parse_count(text, 1, 65_535)? as u16);
+        protocol One "NAME" "smtp or lmtp [default: smtp]"
+            => s.server.protocol = text.parse()?;
+        timeout One "TIME" "For each step [default: 30s, and 10m after the content]"
+            => s.server.timeout = Some(parse_duration(text)?);
+        hello_name One "NAME" "The name to say in EHLO [default: our address]"
+            => s.server.hello_name = Some(check_hello_name(text)?);
+        source_address One "IP[:PORT]" "The local address to connect from"
+            => s.server.source_address = Some(parse_source_address(text)?);
+        tls One "MODE" "none, starttls or implicit [default: none]"
+            => s.server.tls = text.parse()?;
+        ca_file Path "FILE" "PEM certificates to trust in place of the system's"
+            => s.server.ca_file = Some(path(text)?);
+        client_cert Path "FILE" "A PEM certificate to present"
+            => s.server.client_cert = Some(path(text)?);
+        client_key Path "FILE" "Its PEM key"
+            => s.server.client_key = Some(path(text)?);
+        verify_certificate One "BOOL" "false accepts any certificate [default: true]"
+            => s.server.verify_certificate = switch(text)?;
+        username One "NAME" "Log in as this user"
+            => s.server.username = Some(text.into());
+        password_env One "VARIABLE" "The variable that holds the password [default: ask]"
+            => s.server.password_env = Some(text.into());
+        auth One "NAME" "plain, login, cram-md5 or xoauth2 [default: each in turn]"
+            => s.server.auth = Some(text.parse()?);
+        initial_response One "BOOL" "Send the first response with AUTH [default: true]"
+            => s.server.initial_response = switch(text)?;
+    }
+    Sending {
+        connections One "N" "The most connections at a time [default: 8]"
+            => s.sending.connections = parse_count(text, 1, MOST_CONNECTIONS as u64)? as usize;
+        rate One "N" "Mails a second, over all connections"
+            => s.sending.rate = Some(parse_rate(text)?);
+        duration One "TIME" "Start no mail after this time, such as 30s"
+            => s.sending.duration = Some(parse_duration(text)?);
+        messages_per_connection One "N" "Reconnect after this many mails"
+            => s.sending.messages_per_connection = Some(parse_count(text, 1, u64::MAX)?);
+        in_flight One "N" "Unanswered mails on a connection; above 1 needs CHUNKING [default: 1]"
+            => s.sending.in_flight = parse_count(text, 1, MOST_IN_FLIGHT as u64)? as usize;
+        retries One "N" "Further tries after a passing fault [default: 3]"
+            => s.sending.retries = parse_count(text, 0, MOST_RETRIES.into())? as u32;
+        retry_delay One "TIME" "The first back-off, which then doubles [default: 500ms]"
+            => s.sending.retry_delay = parse_delay(text)?;
+        pipelining One "BOOL" "false waits for each reply [default: true]"
+            => s.sending.pipelining = switch(text)?;
+        chunking One "BOOL" "false uses DATA even where BDAT is offered [default: true]"
+            => s.sending.chunking = switch(text)?;
+        mail_options Many "PARAMETER" "A parameter for MAIL FROM"
+            => s.sending.options.mail_options.push(parameter(text)?);
+        rcpt_options Many "PARAMETER" "A parameter for each RCPT TO"
+            => s.sending.options.rcpt_options.push(parameter(text)?);
+        dsn_notify One "WHEN" "Ask for notices: never, or some of success,failure,delay"
+            => s.sending.options.set_dsn(Dsn::notify(text)?);
+        dsn_return One "PART" "What a notice returns: full or headers"
+            => s.sending.options.set_dsn(Dsn::returned(text)?);
+        dsn_envid One "TEXT" "An identifier for notices to quote"
+            => s.sending.options.set_dsn(Dsn::envelope_id(text)?);
+    }
+};
+
+impl Key {
+    pub(super) fn named(name: &str) -> Option<&'static Self> {
+        KEYS.iter().find(|key| key.name == name)
+    }
+
+    /// The flag without its dashes. One that is repeated is in the singular.
+    pub(crate) fn flag(&self) -> String {
+        let name =
+            if self.shape == Shape::Many { self.name.trim_end_matches('s') } else { self.name };
+        name.replace('_', "-")
+    }
+}
+
+fn switch(text: &str) -> Result<bool, String> {
+    let words = [
+        ("true", true),
+        ("false", false),
+        ("on", true),
+        ("off", false),
+        ("yes", true),
+        ("no", false),
+    ];
+    choose(text, &words).map_err(|_| "expected true or false".into())
+}
+
+fn path(text: &str) -> Result<PathBuf, String> {
+    if text.is_empty() { Err("expected a path".into()) } else { Ok(text.into()) }
+}
+
+fn mailbox(text: &str) -> Result<Mailbox, String> {
+    text.parse().map_err(|error: crate::mail::Error| format!("{error}; {}", error.fix()))
+}
+
+fn parameter(text: &str) -> Result<Parameter, String> {
+    text.parse()
+        .map_err(|_| "expected KEYWORD or KEYWORD=value, without spaces or line breaks".into())
+}
+
+fn group_size(text: &str) -> Result<(usize, usize), String> {
+    let text = text.trim_matches(['[', ']']);
+    let (least, most) = text.split_once([',', '-']).unwrap_or((text, text));
+    match (parse_count(least, 2, 5), parse_count(most, 2, 5)) {
+        (Ok(least), Ok(most)) if least <= most => Ok((least as usize, most as usize)),
+        _ => Err("expected a size from 2 to 5, or the least and the most, as in [2, 5]".into()),
+    }
+}
+
+fn body_size(text: &str) -> Result<usize, String> {
+    Some(parse_size(text)?)
+        .filter(|&size| size <= MAX_MAIL_SIZE)
+        .ok_or("expected at most 64MiB, the limit for a mail".into())
+}
+
+fn encoding(text: &str) -> Result<&'static encoding_rs::Encoding, String> {
+    encoding_rs::Encoding::for_label_no_replacement(text.as_bytes())
+        .ok_or("expected the name of an encoding, such as \"windows-1252\" or \"shift_jis\"".into())
+}

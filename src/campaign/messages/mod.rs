@@ -1,0 +1,152 @@
+//! Lists of messages, in whatever shape they come: told apart by content, never by extension.
+
+mod attachments;
+mod prank;
+mod records;
+mod template;
+mod text;
+
+use std::path::{Path, PathBuf};
+
+use self::attachments::Attachments;
+use self::prank::Parts;
+use self::template::Template;
+pub(super) use self::{prank::Prank, template::Cast};
+use super::input::{Document, Node, Place, Problem, Problems, Reading, Source};
+use super::settings::Settings;
+use crate::mail::HeaderText;
+use crate::text::printable;
+
+pub(super) type Pranks = (Vec<Prank>, Reading);
+
+pub(super) struct MessageReader<'a> {
+    pranks: Vec<Prank>,
+    attachments: Attachments,
+    settings: &'a Settings,
+    reading: Reading,
+    problems: &'a mut Problems,
+    errors_before: u64,
+}
+
+impl<'a> MessageReader<'a> {
+    /// `folder` is the campaign's.
+    pub(super) fn new(folder: &Path, settings: &'a Settings, problems: &'a mut Problems) -> Self {
+        let (attachments, reading) = (Attachments::under(folder), Reading::new("message", ""));
+        Self {
+            pranks: Vec::new(),
+            attachments,
+            settings,
+            reading,
+            errors_before: problems.errors(),
+            problems,
+        }
+    }
+
+    pub(super) fn read_inline(mut self, node: Node<'_>) -> Pranks {
+        self.reading.file = node.source.name.clone();
+        self.read_records(node);
+        self.reading.note(&node.source.encoding);
+        self.finish(|problem| problem.at(node.place()))
+    }
+
+    /// A path from a file may be someone else's choice; one from a flag is the user's.
+    pub(super) fn read_path(
+        mut self,
+        path: &Path,
+        is_from_a_file: bool,
+    ) -> Result<Pranks, Problem> {
+        self.reading.file = printable(&path.to_string_lossy()).into();
+        let is_folder = path.is_dir();
+        for file in if is_folder { self.files_in(path)? } else { vec![path.into()] } {
+            match Source::read(&file, self.settings.encoding, self.problems) {
+                Ok(source) => {
+                    if is_from_a_file && !self.attachments.is_inside(&file) {
+                        let cause = format!(
+                            "{} lies outside the campaign's folder, and its text will be mailed",
+                            source.name
+                        );
+                        self.problems.warn(|| {
+                            Problem::new(cause).fix(
+                                "if the campaign is not yours, read `prankd plan --json` first",
+                            )
+                        });
+                    }
+                    self.read_source(&source, is_folder);
+                }
+                Err(problem) if is_folder => {
+                    self.problems.error(|| problem.or_fix("mend the file, or move it away"))
+                }
+                Err(problem) => return Err(problem),
+            }
+        }
+        Ok(self.finish(|problem| problem))
+    }
+
+    /// In the order of their names, so that the plan is the same everywhere.
+    fn files_in(&mut self, folder: &Path) -> Result<Vec<PathBuf>, Problem> {
+        self.reading.note("a folder");
+        let listed: Result<Vec<_>, _> =
+            folder.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+        let mut files = listed
+            .map_err(|error| Problem::new(format!("cannot read {}: {error}", folder.display())))?;
+        files.sort_by_cached_key(|file| file.to_string_lossy().into_owned());
+        files.retain(|file| {
+            let name = file.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+            let is_message =
+                [".txt", ".toml", ".json", ".utf8"].iter().any(|end| name.ends_with(end))
+                    && !name.starts_with('.')
+                    && !file.is_dir();
+            if !is_message {
+                self.reading.skip("other file");
+            }
+            is_message
+        });
+        Ok(files)
+    }
+
+    pub(super) fn read_source(&mut self, source: &Source, is_one_message: bool) {
+        match Document::recognise(source, self.problems) {
+            Some(Some(document)) => self.read_records(document.root()),
+            Some(None) => {}
+            None => self.read_text(source, is_one_message),
+        }
+        self.reading.note(&source.encoding);
+    }
+
+    fn template(&mut self, text: &str, place: Place<'_>) -> Template {
+        Template::parse(text, |fault| self.problems.error(|| fault.problem(place.clone())))
+    }
+
+    fn subject(&mut self, text: &str, place: Place<'_>) -> Template {
+        match HeaderText::new("subject", text) {
+            Err(error) => self.problems.error(|| Problem::from(&error).at(place.clone())),
+            Ok(_) if text.trim().is_empty() => self.problems.error(|| no_subject(place.clone())),
+            Ok(_) => {}
+        }
+        self.template(text, place)
+    }
+
+    fn add(&mut self, parts: Parts, place: Place<'_>) {
+        match Prank::new(parts, self.settings.body_size) {
+            Ok(prank) => self.pranks.push(prank),
+            Err(error) => self.problems.error(|| Problem::from(&error).at(place)),
+        }
+    }
+
+    fn finish(mut self, locate: impl FnOnce(Problem) -> Problem) -> Pranks {
+        if self.pranks.is_empty() && self.problems.errors() == self.errors_before {
+            let fix = "add a [[messages]] table with a subject and a body; in a folder, a .txt or .toml file";
+            self.problems.error(|| {
+                locate(Problem::new(format!("{} has no messages", self.reading.file)).fix(fix))
+            });
+        }
+        self.reading.taken = self.pranks.len() as u64;
+        (self.pranks, self.reading)
+    }
+}
+
+fn no_subject(place: Place<'_>) -> Problem {
+    Problem::new("this message has no subject")
+        .at(place)
+        .fix("give it one, such as subject = \"Free cake\"")
+}

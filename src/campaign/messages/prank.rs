@@ -1,0 +1,104 @@
+//! One message of a campaign, ready to be filled in and encoded for any group.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use super::template::{Cast, Template};
+use crate::digest::Digest;
+use crate::mail::{Attachment, Body, Draft, Error, ExtraHeader, MAX_MAIL_SIZE, Mailbox};
+
+const PADDING: &str = "\nAll work and no play makes the office printer jam once more before noon.";
+
+/// A message as a list gives it.
+#[derive(Debug, Default)]
+pub(super) struct Parts {
+    pub(super) subject: Template,
+    pub(super) text: Template,
+    pub(super) html: Option<Template>,
+    pub(super) headers: Vec<ExtraHeader>,
+    pub(super) attachments: Vec<Attachment>,
+    /// The headers as they were written, and a digest of each attachment.
+    pub(super) extras: Vec<String>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Prank {
+    parts: Parts,
+    body_size: usize,
+    /// Without placeholders, one encoding serves every group.
+    fixed: Option<Arc<Body>>,
+    /// Of what the user wrote, and so the same in every release.
+    pub(crate) digest: String,
+}
+
+/// Stands in for a group, to learn a message's size.
+struct Sample(Mailbox);
+
+impl Cast for Sample {
+    fn number(&self) -> u64 {
+        1
+    }
+
+    fn members(&self) -> Vec<&Mailbox> {
+        vec![&self.0; 2]
+    }
+}
+
+impl Prank {
+    pub(super) fn new(parts: Parts, body_size: usize) -> Result<Self, Error> {
+        let html = parts.html.as_ref().map_or("", |html| &html.written);
+        let digest = Digest::of(
+            [&parts.subject.written, &parts.text.written, html]
+                .into_iter()
+                .chain(parts.extras.iter().map(String::as_str)),
+        );
+        let is_fixed =
+            [&parts.subject, &parts.text].into_iter().chain(&parts.html).all(Template::is_fixed);
+        let mut prank = Self { parts, body_size, fixed: None, digest };
+        prank.fixed = Some(prank.body(&Sample("a@example.org".parse()?))?).filter(|_| is_fixed);
+        Ok(prank)
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn plain(subject: &str, text: &str, body_size: usize) -> Result<Self, Error> {
+        let [subject, text] = [subject, text].map(|text| Template::parse(text, |_| {}));
+        Self::new(Parts { subject, text, ..Parts::default() }, body_size)
+    }
+
+    pub(crate) fn subject(&self, cast: &dyn Cast) -> Cow<'_, str> {
+        self.parts.subject.fill(cast, false)
+    }
+
+    pub(crate) fn text(&self, cast: &dyn Cast) -> Cow<'_, str> {
+        let mut text = self.parts.text.fill(cast, false);
+        if text.len() < self.body_size {
+            let padded = text.to_mut();
+            while padded.len() < self.body_size - 1 {
+                padded.push_str(&PADDING[..PADDING.len().min(self.body_size - 1 - padded.len())]);
+            }
+            padded.push('\n');
+        }
+        text
+    }
+
+    pub(crate) fn html(&self, cast: &dyn Cast) -> Option<Cow<'_, str>> {
+        self.parts.html.as_ref().map(|html| html.fill(cast, true))
+    }
+
+    pub(crate) fn body(&self, cast: &dyn Cast) -> Result<Arc<Body>, Error> {
+        if let Some(fixed) = &self.fixed {
+            return Ok(fixed.clone());
+        }
+        let (subject, text, html) = (self.subject(cast), self.text(cast), self.html(cast));
+        let draft = Draft {
+            subject: &subject,
+            text: &text,
+            html: html.as_deref(),
+            headers: &self.parts.headers,
+            attachments: &self.parts.attachments,
+        };
+        Some(Arc::new(draft.encode()))
+            .filter(|body| body.len() <= MAX_MAIL_SIZE)
+            .ok_or(Error::TooLarge)
+    }
+}

@@ -1,0 +1,87 @@
+//! Campaigns: files in, a validated [`Campaign`] and its plan out.
+
+mod file;
+mod input;
+mod keys;
+mod made_up;
+mod messages;
+mod planner;
+mod script;
+mod sending;
+mod settings;
+mod victims;
+
+use std::path::Path;
+use std::sync::Arc;
+
+#[cfg(fuzzing)]
+pub(crate) use self::file::read_as_lists;
+pub use self::input::Problems;
+pub use self::script::Group;
+pub use self::sending::Sending;
+pub(crate) use self::{
+    input::Reading,
+    planner::Deal,
+    script::{Fingerprints, Script},
+};
+#[cfg(feature = "cli")]
+pub(crate) use self::{
+    input::{Source, read_limited, take_limited},
+    keys::{KEYS, Key, Shape, Table},
+    settings::Settings,
+};
+use crate::smtp::Server;
+
+/// A campaign whose files have been read and found right.
+///
+/// ```
+/// use prankd::campaign::Campaign;
+///
+/// let campaign = Campaign::load_with("campaign.toml", &[("groups", "3"), ("seed", "7")])?;
+/// for group in campaign.plan() {
+///     println!("{}: {}", group.sender().address(), group.subject());
+/// }
+/// assert_eq!(campaign.plan().count(), 3);
+/// # Ok::<(), prankd::campaign::Problems>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Campaign {
+    /// The `[server]` table.
+    pub server: Server,
+    /// The `[sending]` table.
+    pub sending: Sending,
+    pub(crate) script: Arc<Script>,
+    pub(crate) seed: u64,
+    /// Whether the user chose the seed. If not, a resumed journal brings its own.
+    pub(crate) is_seed_given: bool,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
+    pub(crate) readings: Vec<Reading>,
+    warnings: Problems,
+}
+
+impl Campaign {
+    /// Reads a campaign file and its lists. The error holds every problem that was found.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Problems> {
+        Self::load_with(path, &[])
+    }
+
+    /// Like [`load`](Self::load), with values that override the file's keys as flags do.
+    pub fn load_with(path: impl AsRef<Path>, overrides: &[(&str, &str)]) -> Result<Self, Problems> {
+        file::load(path.as_ref(), overrides)
+    }
+
+    /// The seed that the plan follows from: the file's, or a random one.
+    pub fn seed(&self) -> u64 {
+        self.seed
+    }
+
+    /// What is worth knowing and stops nothing, such as a guessed encoding.
+    pub fn warnings(&self) -> &Problems {
+        &self.warnings
+    }
+
+    /// The groups, in order. With a `duration` and no `groups`, they never end.
+    pub fn plan(&self) -> impl Iterator<Item = Group<'_>> {
+        self.script.planner(self.seed).map(|deal| self.script.group(deal))
+    }
+}

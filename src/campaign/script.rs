@@ -1,0 +1,159 @@
+//! What a campaign sends: its lists and rules, and the mail that a deal stands for.
+
+use std::borrow::Cow;
+
+use super::messages::{Cast, Prank};
+use super::planner::{Deal, Planner, Rules};
+use crate::digest::Digest;
+use crate::mail::{self, Address, Mailbox, Message, Stamper};
+
+/// Its lists are long enough for its rules.
+#[derive(Debug)]
+pub(crate) struct Script {
+    pub(crate) victims: Vec<Mailbox>,
+    pub(super) pranks: Vec<Prank>,
+    pub(crate) rules: Rules,
+    pub(super) cc: Vec<Mailbox>,
+    pub(super) bcc: Vec<Address>,
+    pub(super) body_size: usize,
+}
+
+/// Hashes of all that a plan follows from, but the seed. Journals hold them, so they never change.
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Fingerprints {
+    pub(crate) victims: String,
+    pub(crate) messages: String,
+    pub(crate) settings: String,
+}
+
+impl Script {
+    pub(crate) fn planner(&self, seed: u64) -> Planner {
+        Planner::new(self.rules, self.victims.len(), self.pranks.len(), seed)
+    }
+
+    pub(crate) fn group(&self, deal: Deal) -> Group<'_> {
+        Group { script: self, deal }
+    }
+
+    fn witnesses(&self) -> impl Iterator<Item = &Address> {
+        self.cc.iter().map(Mailbox::address).chain(&self.bcc)
+    }
+
+    /// Every address that can stand in an envelope.
+    pub(crate) fn addresses(&self) -> impl Iterator<Item = &Address> {
+        self.victims.iter().map(Mailbox::address).chain(self.witnesses())
+    }
+
+    pub(crate) fn fingerprints(&self) -> Fingerprints {
+        let with_names = |mailboxes: &[Mailbox]| {
+            Digest::of(mailboxes.iter().flat_map(|mailbox| {
+                [mailbox.name().unwrap_or_default(), mailbox.address().as_str()]
+            }))
+        };
+        let Rules { groups, least, most, overlap } = self.rules;
+        let rules = format!("{} {least} {most} {overlap} {}", groups.unwrap_or(0), self.body_size);
+        Fingerprints {
+            victims: with_names(&self.victims),
+            messages: Digest::of(self.pranks.iter().map(|prank| &prank.digest)),
+            settings: Digest::of([
+                rules,
+                with_names(&self.cc),
+                Digest::of(self.bcc.iter().map(Address::as_str)),
+            ]),
+        }
+    }
+}
+
+/// Two to five people, of whom the first sends one mail to the rest.
+#[derive(Clone, Copy)]
+pub struct Group<'a> {
+    script: &'a Script,
+    deal: Deal,
+}
+
+impl<'a> Group<'a> {
+    /// Its place in the plan, counted from 1.
+    pub fn number(&self) -> u64 {
+        self.deal.number
+    }
+
+    /// Who the mail is from.
+    pub fn sender(&self) -> &'a Mailbox {
+        &self.script.victims[self.deal.members()[0] as usize]
+    }
+
+    /// The other members. The campaign's `cc` and `bcc` are not among them.
+    pub fn recipients(&self) -> impl Iterator<Item = &'a Mailbox> {
+        self.deal.members()[1..].iter().map(|&place| &self.script.victims[place as usize])
+    }
+
+    /// The subject, with its placeholders filled in.
+    pub fn subject(&self) -> Cow<'a, str> {
+        self.prank().subject(self)
+    }
+
+    /// The plain text, with its placeholders filled in.
+    pub fn body(&self) -> Cow<'a, str> {
+        self.prank().text(self)
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn html(&self) -> Option<Cow<'a, str>> {
+        self.prank().html(self)
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn witnesses(&self) -> (&'a [Mailbox], &'a [Address]) {
+        (&self.script.cc, &self.script.bcc)
+    }
+
+    fn prank(&self) -> &'a Prank {
+        &self.script.pranks[self.deal.message as usize]
+    }
+
+    /// The members and the witnesses, each once, so that nobody gets two copies.
+    pub(crate) fn envelope(&self) -> Vec<Address> {
+        let mut envelope: Vec<_> =
+            self.recipients().map(|mailbox| mailbox.address().clone()).collect();
+        for witness in self.script.witnesses() {
+            if !envelope.iter().any(|address| address.identity() == witness.identity()) {
+                envelope.push(witness.clone());
+            }
+        }
+        envelope
+    }
+
+    pub(crate) fn compose(&self, stamper: &mut Stamper) -> Result<Message, mail::Error> {
+        let content = stamper.stamp(
+            self.number(),
+            self.sender(),
+            self.recipients(),
+            &self.script.cc,
+            self.prank().body(self)?,
+        );
+        Ok(Message {
+            sender: self.sender().address().clone().into(),
+            recipients: self.envelope(),
+            content,
+        })
+    }
+}
+
+impl Cast for Group<'_> {
+    fn number(&self) -> u64 {
+        self.deal.number
+    }
+
+    fn members(&self) -> Vec<&Mailbox> {
+        std::iter::once(self.sender()).chain(self.recipients()).collect()
+    }
+}
+
+impl std::fmt::Debug for Group<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Group")
+            .field("number", &self.deal.number)
+            .field("members", &self.members())
+            .finish()
+    }
+}

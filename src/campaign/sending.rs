@@ -1,0 +1,88 @@
+//! How the mails of a run are sent.
+
+use std::time::Duration;
+
+use crate::smtp::{Error, SendOptions, Style};
+use crate::units::{LONGEST_DURATION, RATES};
+
+pub(super) const MOST_CONNECTIONS: usize = 20_000;
+pub(super) const MOST_IN_FLIGHT: usize = 1024;
+pub(super) const MOST_RETRIES: u32 = 1000;
+
+/// The `[sending]` table of a campaign.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Sending {
+    /// The most connections at a time. By default 8.
+    pub connections: usize,
+    /// How often a mail is tried again after a passing fault. By default 3.
+    pub retries: u32,
+    /// The first back-off, which then doubles, with jitter. By default 500 ms.
+    pub retry_delay: Duration,
+    /// Reconnect after this many mails.
+    pub messages_per_connection: Option<u64>,
+    /// Mails a second, over all connections, on a fixed schedule.
+    pub rate: Option<f64>,
+    /// Start no mail after this time.
+    pub duration: Option<Duration>,
+    /// Whether to use PIPELINING where it is offered (RFC 2920).
+    pub pipelining: bool,
+    /// Whether to use BDAT where CHUNKING is offered (RFC 3030).
+    pub chunking: bool,
+    /// The mails that await a reply on one connection. Above 1 it needs both extensions.
+    pub in_flight: usize,
+    /// Parameters for MAIL and RCPT.
+    pub options: SendOptions,
+}
+
+impl Default for Sending {
+    fn default() -> Self {
+        Self {
+            connections: 8,
+            retries: 3,
+            retry_delay: Duration::from_millis(500),
+            messages_per_connection: None,
+            rate: None,
+            duration: None,
+            pipelining: true,
+            chunking: true,
+            in_flight: 1,
+            options: SendOptions::default(),
+        }
+    }
+}
+
+impl Sending {
+    pub(crate) fn style(&self) -> Style {
+        Style {
+            pipelining: self.pipelining,
+            chunking: self.chunking,
+            in_flight: self.in_flight,
+            options: self.options.clone(),
+        }
+    }
+
+    /// The settings that contradict each other, or that a program has set out of range.
+    pub(crate) fn conflicts(&self) -> Vec<Error> {
+        let is_in_range = (1..=MOST_CONNECTIONS).contains(&self.connections)
+            && (1..=MOST_IN_FLIGHT).contains(&self.in_flight)
+            && self.retries <= MOST_RETRIES
+            && self.messages_per_connection != Some(0)
+            && self.rate.is_none_or(|rate| RATES.contains(&rate))
+            && self.retry_delay.max(self.duration.unwrap_or_default()) <= LONGEST_DURATION;
+        let is_blind = self.in_flight > 1 && !(self.pipelining && self.chunking);
+        let rules = [
+            (
+                !is_in_range,
+                "a value of [sending] is out of range",
+                "see the campaign reference for the limits",
+            ),
+            (
+                is_blind,
+                "in_flight above 1 needs pipelining and chunking",
+                "turn both on, or set in_flight = 1",
+            ),
+        ];
+        Error::of_broken(rules)
+    }
+}

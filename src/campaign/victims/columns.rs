@@ -1,0 +1,156 @@
+//! Finds a table's header, and its columns of addresses and names.
+
+use super::table::Row;
+use super::words::{Label, label, looks_like_an_address, looks_mistyped, name_places};
+use crate::campaign::input::{Problem, Reading, Source, simplify};
+use crate::text::excerpt;
+
+/// As many as a spreadsheet has.
+const MOST_COLUMNS: usize = 16_384;
+
+/// What the cells of one column hold, from the first row with an address on.
+#[derive(Clone, Copy, Default)]
+struct Column {
+    filled: u64,
+    addresses: u64,
+    /// Cells with letters and no digits, such as names.
+    words: u64,
+    /// Whether one of its addresses shares a row with another.
+    has_company: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Layout {
+    header: Vec<String>,
+    /// Where the header row ends; 0 without one.
+    pub(super) header_end: usize,
+    /// Where the first row with an address starts.
+    pub(super) first_address: usize,
+    /// Never empty.
+    pub(super) addresses: Vec<usize>,
+    /// The columns that hold addresses, chosen or not.
+    pub(super) rivals: Vec<usize>,
+    pub(super) names: Vec<usize>,
+}
+
+type Rows<'a> = &'a dyn Fn(&mut dyn FnMut(&Row));
+
+impl Layout {
+    pub(super) fn survey(
+        source: &Source,
+        rows: Rows<'_>,
+        choice: Option<&str>,
+    ) -> Result<Self, Problem> {
+        let mut layout = Self { first_address: usize::MAX, ..Self::default() };
+        let mut columns: Vec<Column> = Vec::new();
+        let mut is_header_final = false;
+        rows(&mut |row| {
+            let addresses = row.cells().filter(|cell| looks_like_an_address(cell)).count();
+            if addresses == 0 && columns.is_empty() {
+                // A title can have a header's word in it, but a header has more cells or a plainer word.
+                if !is_header_final && row.is_header() {
+                    layout.header = row.cells().take(MOST_COLUMNS).map(String::from).collect();
+                    layout.header_end = row.span.end;
+                    is_header_final = row.cells().filter(|cell| label(cell).is_some()).count() > 1;
+                }
+                return;
+            }
+            layout.first_address = layout.first_address.min(row.span.start);
+            columns.resize(
+                columns.len().max(row.cells().take(MOST_COLUMNS).count()),
+                Column::default(),
+            );
+            for (column, cell) in
+                columns.iter_mut().zip(row.cells()).filter(|(_, cell)| !cell.is_empty())
+            {
+                let is_address = looks_like_an_address(cell);
+                column.filled += 1;
+                column.addresses += u64::from(is_address);
+                column.has_company |= is_address && addresses > 1;
+                column.words += u64::from(
+                    cell.contains(char::is_alphabetic)
+                        && !cell.contains(|c: char| c.is_ascii_digit() || c == '@'),
+                );
+            }
+        });
+
+        let labels: Vec<_> = layout.header.iter().map(|cell| label(cell)).collect();
+        let is_labelled = |index: usize| labels.get(index) == Some(&Some(Label::Address));
+        let fullest = (0..columns.len()).rev().max_by_key(|&index| columns[index].addresses);
+        let is_rival = |&index: &usize| {
+            let Column { filled, addresses, has_company, .. } = columns[index];
+            Some(index) == fullest
+                || addresses > 0 && addresses * 2 >= filled && (has_company || is_labelled(index))
+        };
+        layout.rivals = (0..columns.len()).filter(is_rival).collect();
+        if layout.rivals.is_empty() {
+            layout.rivals.push((0..labels.len()).find(|&index| is_labelled(index)).unwrap_or(0));
+        }
+        let place = || source.place(layout.first_address..source.text.len());
+        layout.addresses =
+            layout.choose(choice, columns.len()).map_err(|problem| problem.at(place()))?;
+        layout.names = match layout.header_end {
+            0 => (0..columns.len())
+                .filter(|&index| columns[index].words * 10 > columns[index].filled * 8)
+                .take(2)
+                .collect(),
+            _ => name_places(&labels),
+        };
+        layout.names.retain(|index| !layout.rivals.contains(index));
+        Ok(layout)
+    }
+
+    fn choose(&self, choice: Option<&str>, width: usize) -> Result<Vec<usize>, Problem> {
+        let rivals = self.titles(&self.rivals[..self.rivals.len().min(8)]);
+        let fix = "pick one with victims_column, by its header or number, or take them all with victims_column = \"all\"";
+        let Some(choice) = choice else {
+            return match self.rivals.len() {
+                1 => Ok(self.rivals.clone()),
+                _ => Err(Problem::new(format!("there are addresses in {rivals}")).fix(fix)),
+            };
+        };
+        let by_header = self.header.iter().position(|cell| simplify(cell) == simplify(choice));
+        let by_number =
+            || choice.parse::<usize>().ok()?.checked_sub(1).filter(|&index| index < width);
+        match by_header.or_else(by_number) {
+            Some(index) => Ok(vec![index]),
+            None if choice.eq_ignore_ascii_case("all") => Ok(self.rivals.clone()),
+            None => Err(Problem::new(format!(
+                "there is no column `{}`; the addresses are in {rivals}",
+                excerpt(choice, 40)
+            ))
+            .fix(fix)),
+        }
+    }
+
+    fn titles(&self, columns: &[usize]) -> String {
+        let title = |&index: &usize| match self.header.get(index).filter(|cell| !cell.is_empty()) {
+            Some(cell) => format!("{} (\"{}\")", index + 1, excerpt(cell, 40)),
+            None => (index + 1).to_string(),
+        };
+        format!(
+            "column{} {}",
+            if columns.len() > 1 { "s" } else { "" },
+            columns.iter().map(title).collect::<Vec<_>>().join(" and ")
+        )
+    }
+
+    pub(super) fn describe(&self, reading: &mut Reading) {
+        reading.note(format!("addresses in {}", self.titles(&self.addresses)));
+        if !self.names.is_empty() {
+            reading.note(format!("names in {}", self.titles(&self.names)));
+        }
+    }
+
+    /// Whether a row above the first address is a title, or a header in words that we do not
+    /// know. An address starts in lower case, or has a dot or a digit, even with its @ mistyped.
+    pub(super) fn could_be_a_title(&self, row: &Row) -> bool {
+        let cell = row.cell(self.addresses[0]);
+        let is_alone = row.cells().filter(|cell| !cell.is_empty()).count() == 1;
+        let is_a_heading = !cell.starts_with(|c: char| c.is_ascii_lowercase())
+            && !cell.contains(|c: char| c.is_ascii_digit() || c == '.');
+        !cell.contains('@')
+            && !looks_mistyped(cell)
+            && (is_a_heading || is_alone && cell.contains(' '))
+    }
+}

@@ -1,0 +1,101 @@
+//! One entry of a list: an address, with a name or without, as mail clients write it.
+
+use std::borrow::Cow;
+
+use crate::campaign::input::{Place, Problem, trim};
+use crate::mail::{self, Address, AddressError, Mailbox, unquote};
+use crate::text::{excerpt, strip_prefix_any_case};
+
+/// Cheap to make, since a list may have a million.
+pub(super) enum Fault<'a> {
+    Address(Cow<'a, str>, AddressError),
+    Name(mail::Error),
+    AddressInName(&'a str),
+}
+
+impl Fault<'_> {
+    pub(super) fn problem(&self, place: Place<'_>) -> Problem {
+        match self {
+            Self::Address(text, cause) => {
+                Problem::new(format!("bad address `{}`: {cause}", excerpt(text, 64)))
+                    .at(place.find(text))
+                    .fix(cause.fix())
+            }
+            Self::Name(error) => Problem::from(error).at(place),
+            Self::AddressInName(name) => Problem::new(
+                "another address stands where the name would",
+            )
+            .at(place.find(name))
+            .fix("put a comma between the two; if it is meant as a name, put it in \"quotes\""),
+        }
+    }
+}
+
+pub(super) fn parse<'a>(text: &'a str, given_name: &str) -> Result<Mailbox, Fault<'a>> {
+    let text = without_quotes(trim(text));
+    let (name, address) = split(text).map_err(|cause| Fault::Address(text.into(), cause))?;
+    let address = without_mailto(trim(address));
+    let parsed = Address::parse(&address).map_err(|cause| Fault::Address(address, cause))?;
+    let name = trim(name);
+    // Outlook repeats the address as the name of someone it does not know.
+    let is_repeat = name.trim_matches(['"', '\'']).eq_ignore_ascii_case(parsed.as_str());
+    if name.contains('@')
+        && !is_repeat
+        && !name.starts_with('"')
+        && name.split_whitespace().any(|word| Address::parse(word).is_ok())
+    {
+        return Err(Fault::AddressInName(name));
+    }
+    let name = match trim(given_name) {
+        "" if is_repeat || name.is_empty() => return Ok(parsed.into()),
+        "" => unquote(enclosed(name, '\'', '\'').unwrap_or(name)),
+        given => given.into(),
+    };
+    Mailbox::new(&name.replace(['\u{a0}', '\u{202f}', '\t'], " "), parsed).map_err(Fault::Name)
+}
+
+fn enclosed(text: &str, opening: char, closing: char) -> Option<&str> {
+    text.strip_prefix(opening)?.strip_suffix(closing)
+}
+
+/// A spreadsheet or a program may have quoted the whole entry.
+fn without_quotes(text: &str) -> &str {
+    let pairs = [('"', '"'), ('\'', '\''), ('“', '”')];
+    pairs
+        .into_iter()
+        .find_map(|(opening, closing)| enclosed(text, opening, closing))
+        .map_or(text, trim)
+}
+
+/// Also reads `address (Name)`, `Name (address)` and Outlook's `Name [mailto:address]`.
+fn split(text: &str) -> Result<(&str, &str), AddressError> {
+    let bracketed = |opening, closing| {
+        text.strip_suffix(closing).and_then(|rest: &str| rest.split_once(opening))
+    };
+    match (bracketed('(', ')'), bracketed('[', ']')) {
+        (Some((before, inside)), _) | (_, Some((before, inside)))
+            if !before.contains('@') && inside.contains('@') =>
+        {
+            Ok((before, inside))
+        }
+        (Some((before, inside)), _) if !inside.contains('@') => Mailbox::split(trim(before))
+            .map(|(name, address)| (if name.is_empty() { inside } else { name }, address)),
+        _ => Mailbox::split(text),
+    }
+}
+
+/// A mailto: link may have a query and percent escapes (RFC 6068).
+fn without_mailto(text: &str) -> Cow<'_, str> {
+    let Some(link) = strip_prefix_any_case(text, "mailto:") else { return text.into() };
+    let mut pieces = trim(link.split('?').next().unwrap_or_default()).split('%');
+    let mut bytes = pieces.next().unwrap_or_default().as_bytes().to_vec();
+    for piece in pieces {
+        let escape = piece
+            .split_at_checked(2)
+            .and_then(|(digits, rest)| Some((u8::from_str_radix(digits, 16).ok()?, rest)));
+        let (byte, rest) = escape.unwrap_or((b'%', piece));
+        bytes.push(byte);
+        bytes.extend_from_slice(rest.as_bytes());
+    }
+    String::from_utf8_lossy(&bytes).into_owned().into()
+}
