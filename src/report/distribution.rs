@@ -1,0 +1,125 @@
+//! Times, kept as histograms so that memory does not grow with the run.
+
+use std::time::Duration;
+
+use hdrhistogram::Histogram;
+use serde::Serialize;
+
+const MOST_BARS: usize = 10;
+
+/// Percentiles in milliseconds; all 0 where nothing was measured.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Latency {
+    /// The median.
+    pub p50: f64,
+    /// Nine in ten took no longer.
+    pub p90: f64,
+    /// Ninety-nine in a hundred took no longer.
+    pub p99: f64,
+    /// The longest.
+    pub max: f64,
+}
+
+/// The times above the previous bar's bound, up to this one's.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub(super) struct Bar {
+    pub(super) up_to_ms: f64,
+    pub(super) count: u64,
+}
+
+/// In microseconds. It is empty only if the histogram could not be made.
+#[derive(Clone, Debug)]
+pub(super) struct Distribution {
+    histogram: Option<Histogram<u64>>,
+    /// Exact, where the histogram would round up.
+    longest: u64,
+}
+
+impl Distribution {
+    pub(super) fn with_digits(digits: u8) -> Self {
+        Self { histogram: Histogram::new(digits).ok(), longest: 0 }
+    }
+
+    pub(super) fn record(&mut self, time: Duration) {
+        let micros = time.as_micros().min(1 << 50) as u64;
+        self.longest = self.longest.max(micros);
+        // It grows to fit any value below 2^62.
+        let _ = self.histogram.as_mut().map(|histogram| histogram.record(micros));
+    }
+
+    pub(super) fn absorb(&mut self, other: &Self) {
+        self.longest = self.longest.max(other.longest);
+        let _ = self
+            .histogram
+            .as_mut()
+            .zip(other.histogram.as_ref())
+            .map(|(own, other)| own.add(other));
+    }
+
+    pub(super) fn count(&self) -> u64 {
+        self.histogram.as_ref().map_or(0, Histogram::len)
+    }
+
+    pub(super) fn latency(&self) -> Latency {
+        let at = |quantile| {
+            self.histogram
+                .as_ref()
+                .map_or(0, |histogram| histogram.value_at_quantile(quantile))
+                .min(self.longest) as f64
+                / 1000.0
+        };
+        Latency { p50: at(0.5), p90: at(0.9), p99: at(0.99), max: at(1.0) }
+    }
+
+    /// Round bounds on a logarithmic scale, as fine as fits a few bars.
+    pub(super) fn bars(&self) -> Vec<Bar> {
+        let Some(histogram) = self.histogram.as_ref().filter(|histogram| !histogram.is_empty())
+        else {
+            return Vec::new();
+        };
+        let scales: [&[u64]; 4] = [
+            &[10, 12, 15, 20, 25, 30, 40, 50, 60, 80],
+            &[10, 15, 20, 30, 50, 70],
+            &[10, 20, 50],
+            &[10],
+        ];
+        let bounds_on = |steps: &[u64]| {
+            let all: Vec<_> = (0..16)
+                .flat_map(|power| steps.iter().map(move |step| step * 10u64.pow(power)))
+                .collect();
+            all[all.partition_point(|&bound| bound < histogram.min())
+                ..=all.partition_point(|&bound| bound < self.longest)]
+                .to_vec()
+        };
+        let bounds = scales
+            .into_iter()
+            .map(bounds_on)
+            .find(|bounds| bounds.len() <= MOST_BARS)
+            .unwrap_or_else(|| bounds_on(&[10]));
+        let mut below = 0;
+        let bar = |bound| {
+            let so_far = histogram.count_between(0, bound);
+            Bar {
+                up_to_ms: bound as f64 / 1000.0,
+                count: so_far - std::mem::replace(&mut below, so_far),
+            }
+        };
+        bounds.into_iter().map(bar).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn percentiles_and_bars_agree_with_the_samples() {
+        let mut distribution = Distribution::with_digits(3);
+        (1..=1000).for_each(|millis| distribution.record(Duration::from_millis(millis)));
+        let Latency { p50, p99, max, .. } = distribution.latency();
+        assert!((p50 - 500.0).abs() < 0.5 && (p99 - 990.0).abs() < 1.0 && max == 1000.0);
+        let counts: Vec<_> = distribution.bars().iter().map(|bar| bar.count).collect();
+        assert_eq!(counts, [1, 1, 3, 5, 10, 30, 50, 100, 300, 500]);
+    }
+}

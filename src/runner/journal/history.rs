@@ -1,0 +1,162 @@
+//! What a journal says about each group.
+
+use std::collections::HashMap;
+use std::io::{self, BufRead, Read};
+
+use tokio::time::Instant;
+
+use super::format::Record;
+use crate::campaign::Deal;
+use crate::report::{Fate, Standing};
+use crate::runner::job::Job;
+use crate::runner::{Mails, RunError, RunErrorKind};
+use crate::smtp::{Error, ErrorKind, Step};
+
+const LONGEST_RECORD: u64 = 16 << 20;
+/// More groups than can be under way at once. One that far ahead of the records is damage.
+const FARTHEST_AHEAD: u64 = 1 << 25;
+
+#[derive(Default)]
+struct Entry {
+    attempts: u32,
+    fates: Vec<Fate>,
+    /// Its last record is `sending`.
+    is_in_doubt: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct History {
+    /// A bit a group, in words of 64: first the delivered ones, after `replay` all with an outcome.
+    settled: HashMap<u64, u64>,
+    entries: HashMap<u64, Entry>,
+    highest: u64,
+}
+
+/// Reads a line with its LF. At the end of the file, or of a torn record, it has none.
+pub(super) fn read_line(reader: &mut impl BufRead, line: &mut Vec<u8>) -> io::Result<bool> {
+    line.clear();
+    match reader.take(LONGEST_RECORD).read_until(b'\n', line)? as u64 {
+        LONGEST_RECORD => Err(io::Error::other("a line is longer than any record")),
+        _ => Ok(line.ends_with(b"\n")),
+    }
+}
+
+impl History {
+    /// Reads what follows the header, and gives the length of the whole records among it.
+    pub(crate) fn read(mut reader: impl BufRead, groups: Option<u64>) -> io::Result<(Self, u64)> {
+        let (mut history, mut line, mut length) = (Self::default(), Vec::new(), 0);
+        for number in 2.. {
+            if !read_line(&mut reader, &mut line)? {
+                break;
+            }
+            let limit = groups.unwrap_or(u64::MAX).min(number + FARTHEST_AHEAD);
+            if !serde_json::from_slice(&line).is_ok_and(|record| history.apply(record, limit)) {
+                return Err(io::Error::other(format!(
+                    "line {number} is not a record of this campaign"
+                )));
+            }
+            length += line.len() as u64;
+        }
+        Ok((history, length))
+    }
+
+    fn apply(&mut self, record: Record, limit: u64) -> bool {
+        let (Record::Sending(group) | Record::Delivered(group) | Record::State { group, .. }) =
+            record;
+        if !(1..=limit).contains(&group) || self.is_settled(group) {
+            return false;
+        }
+        self.highest = self.highest.max(group);
+        match record {
+            Record::Sending(_) => self.entries.entry(group).or_default().is_in_doubt = true,
+            Record::Delivered(_) => {
+                self.entries.remove(&group);
+                self.settle(group);
+            }
+            Record::State { attempts, recipients, .. } => {
+                self.entries.insert(
+                    group,
+                    Entry {
+                        attempts,
+                        fates: recipients.into_iter().map(Fate::from).collect(),
+                        is_in_doubt: false,
+                    },
+                );
+            }
+        }
+        true
+    }
+
+    fn settle(&mut self, group: u64) {
+        *self.settled.entry(group / 64).or_default() |= 1 << (group % 64);
+    }
+
+    pub(in crate::runner) fn is_settled(&self, group: u64) -> bool {
+        group <= self.highest
+            && self.settled.get(&(group / 64)).is_some_and(|word| word >> (group % 64) & 1 == 1)
+    }
+
+    pub(in crate::runner) fn settled(&self) -> u64 {
+        self.settled.values().map(|word| u64::from(word.count_ones())).sum()
+    }
+
+    pub(in crate::runner) fn has_unfinished(&self) -> bool {
+        !self.entries.is_empty()
+    }
+
+    /// The group as the journal left it.
+    pub(in crate::runner) fn job(&mut self, deal: Deal, since: Instant) -> Job {
+        let mut job = Job::new(deal, since);
+        if let Some(entry) =
+            self.has_unfinished().then(|| self.entries.remove(&deal.number)).flatten()
+        {
+            (job.attempts, job.fates) = (entry.attempts, entry.fates);
+        }
+        job
+    }
+
+    /// Hands over each group that has its outcome. The others stay, to be sent.
+    pub(in crate::runner) fn replay(
+        &mut self,
+        mails: &Mails,
+        resend_unknown: bool,
+        mut book: impl FnMut(Job) -> Result<(), RunError>,
+    ) -> Result<(), RunError> {
+        let unanswered = Error::new(
+            ErrorKind::Disconnected,
+            Step::Content,
+            "the run ended before the reply was recorded",
+        );
+        let (highest, now) = (self.highest, Instant::now());
+        for deal in mails.deals().take_while(|deal| deal.number <= highest) {
+            let (group, recipients) = (deal.number, mails.envelope(deal).1.len());
+            if self.is_settled(group) {
+                let mut job = Job::new(deal, now);
+                (job.attempts, job.fates) = (1, vec![Standing::Accepted.into(); recipients]);
+                book(job)?;
+            } else if let Some(entry) = self.entries.get_mut(&group) {
+                if ![0, recipients].contains(&entry.fates.len()) {
+                    let cause = format!(
+                        "the journal has another number of recipients for group {group} than the plan"
+                    );
+                    return Err(RunError::new(RunErrorKind::Journal, cause, super::DAMAGED));
+                }
+                entry.fates.resize(recipients, Fate::default());
+                entry.attempts = entry.attempts.saturating_add(entry.is_in_doubt.into());
+                for fate in &mut entry.fates {
+                    if entry.is_in_doubt && fate.is_pending() {
+                        fate.set(Standing::Unknown, unanswered.clone());
+                    }
+                    if resend_unknown {
+                        fate.reopen_if_unknown();
+                    }
+                }
+                if !entry.fates.iter().any(Fate::is_pending) {
+                    self.settle(group);
+                    book(self.job(deal, now))?;
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,34 @@
+//! The results file: a JSON line for each group, as its outcome comes.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use super::RunError;
+use super::journal::create_output;
+use crate::report::{GroupResult, Trouble};
+
+pub(super) struct Results {
+    path: PathBuf,
+    file: BufWriter<File>,
+}
+
+impl Results {
+    pub(super) fn create(path: &Path) -> Result<Self, RunError> {
+        Ok(Self {
+            path: path.into(),
+            file: BufWriter::with_capacity(1 << 16, create_output(path)?),
+        })
+    }
+
+    pub(super) fn write(&mut self, result: &GroupResult) -> Result<(), Trouble> {
+        let written = serde_json::to_writer(&mut self.file, result)
+            .map_err(io::Error::from)
+            .and_then(|()| self.file.write_all(b"\n"));
+        written.map_err(|error| Trouble::unwritable(&self.path, &error))
+    }
+
+    pub(super) fn flush(&mut self) -> Result<(), Trouble> {
+        self.file.flush().map_err(|error| Trouble::unwritable(&self.path, &error))
+    }
+}
