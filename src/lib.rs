@@ -1,8 +1,32 @@
-//! An SMTP test client.
-#![allow(dead_code)]
+//! An SMTP test client that plays e-mail campaigns against a mock server, and accounts for every
+//! mail. It is for test servers only.
+//!
+//! Data flows one way, through these modules:
+//!
+//! | Module | Job |
+//! |---|---|
+//! | [`campaign`] | Reads a campaign's files, and deals its groups. |
+//! | [`mail`] | Addresses and messages, encoded. |
+//! | [`smtp`] | The protocol, and a [`Client`](smtp::Client) that does what smtplib does. |
+//! | [`runner`] | Sends a campaign from a pool of connections, within the fence. |
+//! | [`report`] | What became of each mail. |
+//! | [`mock`] | A server to try it all on. |
+//!
+//! With `default-features = false`, the command line and its dependencies are left out.
+
+pub mod campaign;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod dice;
+mod digest;
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzzing;
 pub mod mail;
 pub mod mock;
+pub mod report;
+pub mod runner;
 pub mod smtp;
 mod sync;
 #[cfg(test)]

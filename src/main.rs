@@ -1,2 +1,5 @@
 //! The `prankd` command.
-fn main() {}
+
+fn main() -> std::process::ExitCode {
+    prankd::cli::main()
+}

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 /// Characters that would move the cursor, or reorder text, if a terminal saw them.
-fn is_unprintable(c: char) -> bool {
+pub(crate) fn is_unprintable(c: char) -> bool {
     c.is_control()
         || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{200e}' | '\u{200f}')
 }

@@ -5,6 +5,8 @@ use std::time::Duration;
 /// Far beyond any use, and far below where adding it to a clock would overflow.
 pub(crate) const LONGEST_DURATION: Duration = Duration::from_secs(365 * 24 * 3600);
 
+pub(crate) const RATES: std::ops::RangeInclusive<f64> = 0.001..=1e9;
+
 /// Reads `30s`, `500ms` or `1m30s`. A bare number is seconds.
 pub(crate) fn parse_delay(text: &str) -> Result<Duration, String> {
     let text = text.trim();
@@ -45,6 +47,16 @@ pub(crate) fn parse_size(text: &str) -> Result<usize, String> {
         Ok(bytes) if bytes >= 0.0 => Ok(bytes as usize),
         _ => Err("expected a size such as \"512\", \"10KiB\" or \"1MiB\"".into()),
     }
+}
+
+pub(crate) fn parse_rate(text: &str) -> Result<f64, String> {
+    let rate = text
+        .trim_end_matches("/s")
+        .replace('_', "")
+        .parse()
+        .ok()
+        .filter(|rate| RATES.contains(rate));
+    rate.ok_or("expected mails a second, from 0.001 to 1000000000".into())
 }
 
 /// Reads a whole number within bounds.
@@ -94,6 +106,7 @@ pub(crate) fn show_size(bytes: f64) -> String {
 }
 
 /// Milliseconds, to the microsecond.
+#[cfg(feature = "cli")]
 pub(crate) fn millis(duration: Duration) -> f64 {
     duration.as_micros() as f64 / 1000.0
 }

@@ -64,9 +64,7 @@ impl ExtraHeader {
         let value = HeaderText::new("header value", value)?;
         let mut line = Vec::new();
         if ADDRESS_HEADERS.contains(&&*lower) {
-            // `Last, First <address>` is no list, and still plainly one mailbox.
-            let as_one = |error| value.0.parse().map(|mailbox| vec![mailbox]).map_err(|_| error);
-            write_mailboxes(&mut line, name, &Mailbox::parse_list(&value.0).or_else(as_one)?);
+            write_mailboxes(&mut line, name, &Mailbox::parse_one_or_more(&value.0)?);
         } else {
             write_text(&mut line, name, &value.0);
         }

@@ -49,8 +49,15 @@ impl Mailbox {
     }
 
     /// Reads the value of an address header: comments, groups and quoted commas included.
-    pub(super) fn parse_list(value: &str) -> Result<Vec<Self>, Error> {
-        list_items(value).iter().map(|item| item.parse()).collect()
+    pub(crate) fn parse_one_or_more(value: &str) -> Result<Vec<Self>, Error> {
+        HeaderText::new("address", value)?;
+        let listed: Result<Vec<_>, _> = list_items(value).iter().map(|item| item.parse()).collect();
+        // `Last, First <address>` is no list, and still plainly one mailbox.
+        match (listed, value.parse()) {
+            (Ok(list), _) if !list.is_empty() => Ok(list),
+            (_, Ok(one)) if value.matches('@').count() == 1 => Ok(vec![one]),
+            (listed, one) => listed.and(one).map(|one| vec![one]),
+        }
     }
 }
 

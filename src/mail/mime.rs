@@ -34,10 +34,6 @@ impl Attachment {
         Encoding::Base64.encode(bytes, &mut part);
         Self(Block::new(part))
     }
-
-    pub(crate) fn as_bytes(&self) -> &[u8] {
-        &self.0.bytes
-    }
 }
 
 fn write_file_name(out: &mut Vec<u8>, name: &str) {

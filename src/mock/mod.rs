@@ -83,9 +83,9 @@ impl Mock {
         self.office.counts()
     }
 
-    /// Hands over the mails that it has kept, oldest first. See [`MockOptions::keep`].
-    pub fn take_mails(&self) -> Vec<Received> {
-        self.office.take_mails()
+    /// The mails that it has kept, oldest first. See [`MockOptions::keep`].
+    pub fn mails(&self) -> Vec<Received> {
+        self.office.kept_mails()
     }
 }
 

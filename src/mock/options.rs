@@ -106,6 +106,7 @@ impl Default for MockOptions {
 }
 
 impl MockOptions {
+    #[cfg(feature = "cli")]
     pub(crate) fn observe(&mut self, observer: impl Fn(&Received) + Send + Sync + 'static) {
         self.observer = Some(Observer(Arc::new(observer)));
     }

@@ -94,8 +94,8 @@ impl PostOffice {
         change(&mut lock(&self.counts))
     }
 
-    pub(crate) fn take_mails(&self) -> Vec<Received> {
-        std::mem::take(&mut *lock(&self.kept)).0.into()
+    pub(crate) fn kept_mails(&self) -> Vec<Received> {
+        lock(&self.kept).0.clone().into()
     }
 
     pub(super) fn holds_content(&self) -> bool {

@@ -23,7 +23,7 @@ fn play(options: &MockOptions, input: &str) -> (String, Vec<String>) {
             .map(|line| &line[..3])
             .collect();
         let mails =
-            office.take_mails().into_iter().map(|mail| String::from_utf8(mail.content).unwrap());
+            office.kept_mails().into_iter().map(|mail| String::from_utf8(mail.content).unwrap());
         (codes.join(" "), mails.collect())
     };
     assert_eq!(run(1), run(usize::MAX));

@@ -27,9 +27,15 @@ impl MockTls {
             }
             None => {
                 let names = ["localhost", "127.0.0.1", "::1"].map(String::from);
-                let made = rcgen::generate_simple_self_signed(names).map_err(io::Error::other)?;
-                let key = PrivatePkcs8KeyDer::from(made.signing_key.serialize_der());
-                (vec![made.cert.der().clone()], key.into(), Some(made.cert.pem()))
+                let mut fields = rcgen::CertificateParams::new(names).map_err(io::Error::other)?;
+                fields.distinguished_name.push(rcgen::DnType::CommonName, "prankd mock");
+                let key = rcgen::KeyPair::generate().map_err(io::Error::other)?;
+                let made = fields.self_signed(&key).map_err(io::Error::other)?;
+                (
+                    vec![made.der().clone()],
+                    PrivatePkcs8KeyDer::from(key.serialize_der()).into(),
+                    Some(made.pem()),
+                )
             }
         };
         let certificate = chain[0].clone();

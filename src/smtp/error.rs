@@ -84,6 +84,15 @@ impl Error {
         Self::new(ErrorKind::InvalidInput, Step::Connect, message)
     }
 
+    /// Each rule is whether it is broken, the cause and the fix.
+    pub(crate) fn of_broken<const N: usize>(rules: [(bool, &str, &str); N]) -> Vec<Self> {
+        rules
+            .into_iter()
+            .filter(|rule| rule.0)
+            .map(|(_, cause, fix)| Self::invalid(cause).with_hint(fix))
+            .collect()
+    }
+
     /// The server said no.
     pub(crate) fn refusal(step: Step, reply: Reply) -> Self {
         let (kind, what) = match step {

@@ -10,6 +10,8 @@ mod dialogue;
 mod endpoint;
 mod error;
 mod extensions;
+#[cfg(fuzzing)]
+mod fuzzing;
 mod options;
 mod output;
 mod reply;
@@ -33,6 +35,8 @@ pub(crate) use auth::cram_md5_digest;
 pub(crate) use connection::Connection;
 pub(crate) use dialogue::{Event, Style, Traffic};
 pub(crate) use endpoint::{Endpoint, check_host};
+#[cfg(fuzzing)]
+pub(crate) use fuzzing::converse_with;
 pub(crate) use options::Dsn;
 pub(crate) use server::{Target, check_hello_name, parse_source_address};
 pub(crate) use tls::{crypto_provider, read_certificates, read_key};

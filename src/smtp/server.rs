@@ -214,11 +214,7 @@ impl Server {
             ),
             (is_exposed, EXPOSED_PASSWORD, USE_TLS),
         ];
-        rules
-            .into_iter()
-            .filter(|rule| rule.0)
-            .map(|(_, cause, fix)| Error::invalid(cause).with_hint(fix))
-            .collect()
+        Error::of_broken(rules)
     }
 
     pub(crate) fn find_password(&self) -> Result<Secret, Error> {

@@ -22,6 +22,9 @@ pub(crate) type Stream = Box<dyn Io>;
 pub(crate) struct Dialer {
     pub(crate) server: Server,
     connector: OnceLock<Result<TlsConnector, Error>>,
+    /// Takes the place of sockets in the simulation.
+    #[cfg(test)]
+    in_memory: Option<Box<dyn Fn() -> io::Result<Stream> + Send + Sync>>,
 }
 
 impl Dialer {
@@ -29,11 +32,33 @@ impl Dialer {
         if let Some(conflict) = server.conflicts().into_iter().next() {
             return Err(conflict);
         }
-        let dialer = Self { server: server.clone(), connector: OnceLock::new() };
+        let dialer = Self {
+            server: server.clone(),
+            connector: OnceLock::new(),
+            #[cfg(test)]
+            in_memory: None,
+        };
         if server.tls != Tls::None {
             dialer.connector()?;
+            if !server.verify_certificate {
+                tracing::warn!(
+                    "verify_certificate is false: anyone on the path could pose as {server}"
+                );
+            }
         }
         Ok(Arc::new(dialer))
+    }
+
+    #[cfg(test)]
+    pub(crate) fn in_memory(
+        server: &Server,
+        open: impl Fn() -> io::Result<Stream> + Send + Sync + 'static,
+    ) -> Arc<Self> {
+        Arc::new(Self {
+            server: server.clone(),
+            connector: OnceLock::new(),
+            in_memory: Some(Box::new(open)),
+        })
     }
 
     /// Like `new`, for a session that will log in: a missing password is found before it starts.
@@ -67,6 +92,10 @@ impl Dialer {
     }
 
     async fn open(&self) -> io::Result<(Stream, Option<IpAddr>)> {
+        #[cfg(test)]
+        if let Some(open) = &self.in_memory {
+            return Ok((open()?, None));
+        }
         let mut addresses: Vec<SocketAddr> = match self.server.target() {
             Target::Socket(path) => return Ok((open_unix(path).await?, None)),
             Target::Ip(address) => vec![address],

@@ -1,0 +1,50 @@
+//! Exit codes, and the last words before one that is not 0.
+
+use std::path::Path;
+
+use super::output;
+use crate::campaign::Problems;
+use crate::report::Trouble;
+use crate::runner::RunError;
+use crate::text::counted;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Exit {
+    Success = 0,
+    Shortfall = 1,
+    BadInput = 2,
+    NoSession = 3,
+    Interrupted = 130,
+}
+
+/// A cause and its fix.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct Advice(String, String);
+
+pub(super) fn advice(cause: impl ToString, fix: impl Into<String>) -> anyhow::Error {
+    Advice(cause.to_string(), fix.into()).into()
+}
+
+pub(super) fn unwritable(path: &Path, error: &std::io::Error) -> anyhow::Error {
+    advice(Trouble::unwritable(path, error).message, "name a place that can be written to")
+}
+
+/// Any error that reaches the top came before anything was sent.
+pub(super) fn explain(error: &anyhow::Error) -> Exit {
+    if let Some(problems) = error.downcast_ref::<Problems>() {
+        output::problems(problems);
+        output::error(
+            &format!("{} in the input; nothing was sent", counted(problems.errors(), "error")),
+            None,
+        );
+    } else {
+        let hint = None
+            .or(error.downcast_ref::<Advice>().map(|advice| &*advice.1))
+            .or(error.downcast_ref::<RunError>().map(RunError::hint))
+            .or(error.downcast_ref::<crate::smtp::Error>().and_then(crate::smtp::Error::hint))
+            .or(error.downcast_ref::<crate::mail::Error>().map(crate::mail::Error::fix));
+        output::error(&format!("{error:#}"), hint);
+    }
+    Exit::BadInput
+}

@@ -1,0 +1,136 @@
+//! The flags that several commands share: a campaign's keys, and the fence's.
+
+use std::marker::PhantomData;
+use std::path::PathBuf;
+
+use clap::{Arg, ArgAction, ArgMatches, Command, ValueHint};
+
+use super::output;
+use crate::campaign::{Campaign, KEYS, Key, Problems, Shape, Table};
+use crate::runner::Fence;
+
+/// Which keys a command takes as flags.
+pub(super) trait Scope {
+    /// Where its defaults are not a campaign's.
+    const DEFAULTS: &[(&str, &str)] = &[];
+
+    fn takes(key: &Key) -> bool;
+}
+
+pub(super) fn is_about_the_server(key: &Key) -> bool {
+    key.table == Table::Server || key.name == "server"
+}
+
+pub(super) struct AllKeys;
+
+impl Scope for AllKeys {
+    fn takes(_: &Key) -> bool {
+        true
+    }
+}
+
+/// The values are checked with the file's, so that all problems come in one go.
+pub(super) struct KeyFlags<S>(Vec<(&'static str, String)>, PhantomData<S>);
+
+impl<S: Scope> KeyFlags<S> {
+    pub(super) fn pairs(&self) -> Vec<(&str, &str)> {
+        S::DEFAULTS
+            .iter()
+            .copied()
+            .chain(self.0.iter().map(|(name, value)| (*name, &**value)))
+            .collect()
+    }
+
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.0.iter().any(|(given, _)| *given == name)
+    }
+}
+
+fn flag<S: Scope>(key: &'static Key) -> Arg {
+    let heading = match key.name {
+        "tls" | "ca_file" | "client_cert" | "client_key" | "verify_certificate" => "TLS",
+        "username" | "password_env" | "auth" | "initial_response" => "Login",
+        _ if is_about_the_server(key) => "Server",
+        _ if key.table == Table::Sending => "Sending",
+        _ => "Plan",
+    };
+    let help = match S::DEFAULTS.iter().find(|(name, _)| *name == key.name) {
+        Some((_, default)) => format!(
+            "{} [default: {default}]",
+            key.help.split(" [default").next().unwrap_or_default()
+        ),
+        None => key.help.into(),
+    };
+    let arg = Arg::new(key.name)
+        .long(key.flag())
+        .value_name(key.value_name)
+        .help(help)
+        .help_heading(heading)
+        .allow_negative_numbers(true);
+    match key.shape {
+        Shape::Many if key.name.ends_with('s') => {
+            arg.action(ArgAction::Append).alias(key.name.replace('_', "-"))
+        }
+        Shape::Many => arg.action(ArgAction::Append),
+        Shape::Path => arg.value_hint(ValueHint::AnyPath),
+        _ => arg,
+    }
+}
+
+impl<S: Scope> clap::Args for KeyFlags<S> {
+    fn augment_args(command: Command) -> Command {
+        command.args(KEYS.iter().filter(|key| S::takes(key)).map(flag::<S>))
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl<S: Scope> clap::FromArgMatches for KeyFlags<S> {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let values = |key: &'static Key| {
+            matches
+                .get_many::<String>(key.name)
+                .into_iter()
+                .flatten()
+                .map(|value| (key.name, value.clone()))
+        };
+        Ok(Self(KEYS.iter().filter(|key| S::takes(key)).flat_map(values).collect(), PhantomData))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|flags| *self = flags)
+    }
+}
+
+#[derive(clap::Args)]
+pub(super) struct CampaignFile {
+    /// The campaign file. Each of its keys is a flag too, which overrides it
+    #[arg(default_value = "campaign.toml")]
+    campaign: PathBuf,
+}
+
+impl CampaignFile {
+    pub(super) fn load(&self, keys: &KeyFlags<impl Scope>) -> Result<Campaign, Problems> {
+        Campaign::load_with(&self.campaign, &keys.pairs())
+            .inspect(|campaign| output::problems(campaign.warnings()))
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Fence")]
+pub(super) struct FenceFlags {
+    /// Allow this test server, though it is not a local mock
+    #[arg(long, value_name = "HOST")]
+    allow_host: Vec<String>,
+    /// On such a server, allow addresses in this domain too
+    #[arg(long, value_name = "DOMAIN")]
+    allow_domain: Vec<String>,
+}
+
+impl FenceFlags {
+    pub(super) fn fence(&self) -> Fence {
+        Fence { allow_hosts: self.allow_host.clone(), allow_domains: self.allow_domain.clone() }
+    }
+}

@@ -1,0 +1,104 @@
+//! The command line: one file a command, and what they share. It is no part of the library's API.
+
+mod check;
+mod embedded;
+mod exit;
+mod flags;
+mod init;
+mod load;
+mod logging;
+mod mock;
+mod output;
+mod plan;
+mod play;
+mod probe;
+mod progress;
+mod run;
+mod send;
+mod system;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use self::exit::Exit;
+
+const EXAMPLES: &str = "\
+Example:
+  prankd init && prankd run campaign.toml --mock
+
+Exit codes: 0 all accepted, 1 some mail not, 2 bad input or the fence, 3 no session, 130 interrupted";
+
+/// Plays e-mail campaigns against a mock SMTP server. For test servers only.
+#[derive(Parser)]
+#[command(name = "prankd", version, after_help = EXAMPLES, max_term_width = 110, args_override_self = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    logging: logging::Logging,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Run),
+    Check(check::Check),
+    Plan(plan::Plan),
+    Init(init::Init),
+    Load(load::Load),
+    Send(send::Send),
+    Probe(probe::Probe),
+    Mock(mock::Serve),
+    /// Print completions for a shell
+    #[command(
+        after_help = "Example:\n  prankd completions bash > ~/.local/share/bash-completion/completions/prankd"
+    )]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+    /// Print the man page, or write one for each command
+    #[command(
+        after_help = "Examples:\n  prankd man | man -l -\n  prankd man ~/.local/share/man/man1"
+    )]
+    Man {
+        /// The folder for the pages
+        dir: Option<std::path::PathBuf>,
+    },
+}
+
+/// Runs the command that the process was started with.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    cli.logging.start(matches!(cli.command, Command::Mock(_)));
+    let exit = match cli.command {
+        Command::Run(command) => command.execute(),
+        Command::Check(command) => command.execute(),
+        Command::Plan(command) => command.execute(),
+        Command::Init(command) => command.execute(),
+        Command::Load(command) => command.execute(),
+        Command::Send(command) => command.execute(),
+        Command::Probe(command) => command.execute(),
+        Command::Mock(command) => command.execute(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "prankd", &mut script);
+            output::print(String::from_utf8_lossy(&script)).map(|()| Exit::Success)
+        }
+        Command::Man { dir } => write_manual(dir.as_deref()),
+    };
+    ExitCode::from(exit.unwrap_or_else(|error| exit::explain(&error)) as u8)
+}
+
+fn write_manual(dir: Option<&std::path::Path>) -> anyhow::Result<Exit> {
+    match dir {
+        Some(dir) => std::fs::create_dir_all(dir)
+            .and_then(|()| clap_mangen::generate_to(Cli::command(), dir))
+            .map_err(|error| exit::unwritable(dir, &error))?,
+        None => {
+            let mut page = Vec::new();
+            clap_mangen::Man::new(Cli::command()).render(&mut page)?;
+            output::print(String::from_utf8_lossy(&page))?;
+        }
+    }
+    Ok(Exit::Success)
+}

@@ -1,0 +1,124 @@
+//! `prankd plan`
+
+use std::borrow::Cow;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use super::exit::{Exit, advice, unwritable};
+use super::flags::{CampaignFile, KeyFlags, Scope};
+use super::output;
+use crate::campaign::{Campaign, Group, Key, Table};
+use crate::mail::{Address, IdPrefix, Mailbox, Stamper};
+use crate::text::{counted, excerpt};
+
+const EXAMPLES: &str = "\
+Examples:
+  prankd plan campaign.toml --seed 7
+  prankd plan campaign.toml --eml preview";
+
+/// Print the groups that a run would send. Opens no socket
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Plan {
+    #[command(flatten)]
+    file: CampaignFile,
+    /// Print a JSON line for each group
+    #[arg(long)]
+    json: bool,
+    /// Also write each mail as a file, for a look in a mail client
+    #[arg(long, value_name = "DIR")]
+    eml: Option<PathBuf>,
+    #[command(flatten)]
+    keys: KeyFlags<Self>,
+}
+
+impl Scope for Plan {
+    fn takes(key: &Key) -> bool {
+        key.table == Table::Top && key.name != "server" || key.name == "connections"
+    }
+}
+
+#[derive(serde::Serialize)]
+struct Line<'a> {
+    group: u64,
+    from: &'a Address,
+    to: Vec<&'a Address>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    cc: Vec<&'a Address>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    bcc: &'a [Address],
+    subject: Cow<'a, str>,
+    body: Cow<'a, str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    html: Option<Cow<'a, str>>,
+}
+
+impl Plan {
+    pub(super) fn execute(self) -> anyhow::Result<Exit> {
+        let campaign = self.file.load(&self.keys)?;
+        let groups = campaign.script.rules.groups;
+        let groups = groups.ok_or_else(|| {
+            advice(
+                "this campaign has a duration and no groups, so its plan has no end",
+                "add --groups 10 to see its start",
+            )
+        })?;
+        if !campaign.is_seed_given {
+            output::note(&format!(
+                "The seed is random; --seed {} gives this plan again.",
+                campaign.seed()
+            ));
+        }
+        if let Some(folder) = &self.eml {
+            write_mails(&campaign, folder, groups)?;
+        }
+        output::stream(|out| campaign.plan().try_for_each(|group| self.print(out, group)))?;
+        Ok(Exit::Success)
+    }
+
+    fn print(&self, out: &mut dyn Write, group: Group<'_>) -> io::Result<()> {
+        let (from, to): (_, Vec<_>) =
+            (group.sender().address(), group.recipients().map(Mailbox::address).collect());
+        if !self.json {
+            let to: Vec<_> = to.into_iter().map(Address::as_str).collect();
+            return writeln!(
+                out,
+                "{:>3}  {from} → {}  “{}”",
+                group.number(),
+                to.join(", "),
+                excerpt(&group.subject(), 100)
+            );
+        }
+        let (cc, bcc) = group.witnesses();
+        let cc = cc.iter().map(Mailbox::address).collect();
+        output::write_json(
+            out,
+            &Line {
+                group: group.number(),
+                from,
+                to,
+                cc,
+                bcc,
+                subject: group.subject(),
+                body: group.body(),
+                html: group.html(),
+            },
+        )
+    }
+}
+
+fn write_mails(campaign: &Campaign, folder: &Path, groups: u64) -> anyhow::Result<()> {
+    std::fs::create_dir_all(folder).map_err(|error| unwritable(folder, &error))?;
+    let mut stamper = Stamper::new(IdPrefix::random());
+    for group in campaign.plan() {
+        let path = folder.join(format!(
+            "group-{:0width$}.eml",
+            group.number(),
+            width = groups.to_string().len()
+        ));
+        std::fs::write(&path, group.compose(&mut stamper)?.to_bytes())
+            .map_err(|error| unwritable(&path, &error))?;
+    }
+    output::note(&format!("Wrote {} to {}.", counted(groups, "mail"), folder.display()));
+    Ok(())
+}

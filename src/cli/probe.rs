@@ -1,0 +1,178 @@
+//! `prankd probe`
+
+use std::fmt;
+
+use serde::Serialize;
+use serde_json::{Map, Value, json};
+
+use super::exit::Exit;
+use super::flags::{KeyFlags, Scope, is_about_the_server};
+use super::play::Connecting;
+use super::{output, system};
+use crate::campaign::{Key, Settings};
+use crate::mail::Address;
+use crate::report::Trouble;
+use crate::smtp::{Client, Dialer, Error, Reply, TlsDetails};
+use crate::text::printable;
+use crate::units::{millis, show_millis};
+
+const EXAMPLES: &str = "\
+Examples:
+  prankd probe --server 127.0.0.1:1025
+  prankd probe --mock --tls starttls --username ann";
+
+/// Greet a server, and show its extensions, TLS and AUTH. Sends no mail
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Probe {
+    /// Ask the server about this one address
+    #[arg(long, value_name = "ADDRESS")]
+    vrfy: Option<Address>,
+    #[command(flatten)]
+    keys: KeyFlags<Self>,
+    #[command(flatten)]
+    connecting: Connecting,
+}
+
+impl Scope for Probe {
+    fn takes(key: &Key) -> bool {
+        is_about_the_server(key)
+    }
+}
+
+/// As much as was learnt, even if the session then failed.
+#[derive(Default, Serialize)]
+struct Findings {
+    version: u32,
+    server: String,
+    greeting: Option<Reply>,
+    extensions: Map<String, Value>,
+    tls: Option<TlsDetails>,
+    auth: Vec<Login>,
+    vrfy: Option<Reply>,
+    steps_ms: Map<String, Value>,
+    error: Option<Trouble>,
+}
+
+#[derive(Serialize)]
+struct Login {
+    mechanism: &'static str,
+    reply: Reply,
+}
+
+impl Probe {
+    pub(super) fn execute(self) -> anyhow::Result<Exit> {
+        let mut server = Settings::from_flags(&self.keys.pairs())?.server;
+        let _mock = self.connecting.prepare(&mut server, self.vrfy.iter(), 1)?;
+        let dialer = Dialer::with_password(&server)?;
+        let mut findings =
+            Findings { version: 1, server: server.to_string(), ..Findings::default() };
+        let runtime = system::runtime(1)?;
+        let outcome = runtime.block_on(async {
+            self.examine(&mut Client::dial(&dialer).await?, &mut findings).await
+        });
+        runtime.shutdown_background();
+        findings.error = outcome.as_ref().err().map(Trouble::from);
+        if self.connecting.json {
+            output::print_json(&findings)
+        } else {
+            output::print(&findings)
+        }?;
+        let Err(error) = outcome else { return Ok(Exit::Success) };
+        output::error(&error.to_string(), error.hint());
+        Ok(Exit::NoSession)
+    }
+
+    async fn examine(&self, client: &mut Client, findings: &mut Findings) -> Result<(), Error> {
+        let prepared = client.prepare().await;
+        findings.greeting = client.greeting().cloned();
+        findings.extensions = client
+            .extensions()
+            .iter()
+            .map(|(keyword, parameters)| (keyword.into(), parameters.into()))
+            .collect();
+        findings.tls = client.tls().cloned();
+        findings.auth = client
+            .set_up
+            .logins
+            .iter()
+            .map(|(method, reply)| Login { mechanism: method.name(), reply: reply.clone() })
+            .collect();
+        findings.steps_ms = client
+            .set_up
+            .timings
+            .iter()
+            .map(|(step, time)| (step.to_string().to_lowercase(), json!(millis(*time))))
+            .collect();
+        if let (Ok(()), Some(address)) = (&prepared, &self.vrfy) {
+            findings.vrfy = Some(client.verify(&address.on_the_wire()).await?);
+        }
+        // How the server takes its leave changes no finding.
+        let _ = tokio::time::timeout(std::time::Duration::from_secs(1), client.quit()).await;
+        prepared
+    }
+}
+
+impl fmt::Display for Findings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut rows = |label: &str, lines: Vec<String>| {
+            let labels = std::iter::once(label).chain(std::iter::repeat(""));
+            labels.zip(lines).try_for_each(|(label, line)| {
+                writeln!(f, "{label:<12} {}", printable(line.trim_end()))
+            })
+        };
+        rows("server", vec![self.server.clone()])?;
+        rows("greeting", self.greeting.iter().flat_map(Reply::wire_lines).collect())?;
+        rows(
+            "extensions",
+            self.extensions
+                .iter()
+                .map(|(keyword, parameters)| {
+                    format!("{keyword} {}", parameters.as_str().unwrap_or_default())
+                })
+                .collect(),
+        )?;
+        if let Some(TlsDetails {
+            version,
+            cipher,
+            subject,
+            issuer,
+            names,
+            not_before,
+            not_after,
+            sha256,
+        }) = &self.tls
+        {
+            rows("TLS", vec![format!("{version}, {cipher}")])?;
+            let facts = [
+                ("subject", subject),
+                ("issuer", issuer),
+                ("names", &names.join(", ")),
+                ("valid", &format!("{not_before} to {not_after}")),
+                ("SHA-256", sha256),
+            ];
+            rows(
+                "certificate",
+                facts
+                    .iter()
+                    .filter(|fact| !fact.1.is_empty())
+                    .map(|(name, fact)| format!("{name:<8} {fact}"))
+                    .collect(),
+            )?;
+        }
+        rows(
+            "AUTH",
+            self.auth.iter().map(|login| format!("{}: {}", login.mechanism, login.reply)).collect(),
+        )?;
+        rows("VRFY", self.vrfy.iter().map(Reply::to_string).collect())?;
+        rows(
+            "times",
+            self.steps_ms
+                .iter()
+                .map(|(step, time)| {
+                    format!("{step:<8} {}", show_millis(time.as_f64().unwrap_or_default()))
+                })
+                .collect(),
+        )
+    }
+}

@@ -1,0 +1,177 @@
+//! `prankd send`
+
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+
+use super::exit::{Exit, advice};
+use super::flags::{KeyFlags, Scope, is_about_the_server};
+use super::output;
+use super::play::{Connecting, Records, play};
+use crate::campaign::{Key, Problems, Settings, Source, Table, read_limited, take_limited};
+use crate::mail::{MAX_MAIL_SIZE, Mailbox, Message, Sender};
+
+const EXAMPLES: &str = "\
+Without --body, --body-file or --eml, the body is what is piped in.
+
+Examples:
+  prankd send --mock -v --from ann@example.org --to bob@example.org --subject Lunch --body 'At noon?'
+  prankd send --server localhost:2525 --tls starttls --ca-file cert.pem --eml mail.eml";
+
+/// Send one mail, composed from flags or ready-made
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Send {
+    /// The sender; <> is the null sender
+    #[arg(long, value_name = "ADDRESS", required_unless_present = "eml")]
+    from: Option<String>,
+    /// A recipient; repeat it for more
+    #[arg(long, value_name = "ADDRESS", required_unless_present_any = ["eml", "cc", "bcc"])]
+    to: Vec<String>,
+    /// A recipient in Cc
+    #[arg(long, value_name = "ADDRESS")]
+    cc: Vec<String>,
+    /// A recipient in the envelope only
+    #[arg(long, value_name = "ADDRESS")]
+    bcc: Vec<String>,
+    /// The subject
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    subject: Option<String>,
+    /// The plain text; - for stdin
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    body: Option<String>,
+    /// A file with the plain text
+    #[arg(long, value_name = "FILE", conflicts_with = "body")]
+    body_file: Option<PathBuf>,
+    /// An HTML alternative to it
+    #[arg(long, value_name = "TEXT")]
+    html: Option<String>,
+    /// A file to attach
+    #[arg(long, value_name = "FILE")]
+    attach: Vec<PathBuf>,
+    /// A header to add, as 'Name: value'
+    #[arg(long, value_name = "HEADER")]
+    header: Vec<String>,
+    /// A ready-made mail, or - for stdin. --from and --to override its envelope
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["cc", "bcc", "subject", "body", "body_file", "html", "attach", "header"])]
+    eml: Option<PathBuf>,
+    #[command(flatten)]
+    keys: KeyFlags<Self>,
+    #[command(flatten)]
+    connecting: Connecting,
+}
+
+impl Scope for Send {
+    const DEFAULTS: &[(&str, &str)] = &[("retries", "0")];
+
+    fn takes(key: &Key) -> bool {
+        let is_about_load = matches!(
+            key.name,
+            "connections" | "rate" | "duration" | "messages_per_connection" | "in_flight"
+        );
+        is_about_the_server(key) || key.table == Table::Sending && !is_about_load
+    }
+}
+
+impl Send {
+    pub(super) fn execute(self) -> anyhow::Result<Exit> {
+        let settings = Settings::from_flags(&self.keys.pairs())?;
+        let sender: Option<Sender> =
+            self.from.as_deref().map(str::parse).transpose().context("--from")?;
+        let message = match &self.eml {
+            Some(path) => {
+                let to = mailboxes("--to", &self.to)?
+                    .iter()
+                    .map(|mailbox| mailbox.address().clone())
+                    .collect();
+                Message::from_eml(&read(path)?, sender, (!self.to.is_empty()).then_some(to))
+                    .with_context(|| name(path))?
+            }
+            None => self.compose(sender.unwrap_or(Sender::NULL))?,
+        };
+        play(
+            message.into(),
+            settings.server,
+            &settings.sending,
+            &self.connecting,
+            &Records::default(),
+        )
+    }
+
+    fn compose(&self, sender: Sender) -> anyhow::Result<Message> {
+        // A mail needs a From header even where its envelope has no sender.
+        let from = self
+            .from
+            .as_deref()
+            .filter(|_| sender.address().is_some())
+            .unwrap_or("MAILER-DAEMON@prankd.invalid");
+        let mut mail = Message::builder(from.parse()?)
+            .sender(sender)
+            .subject(self.subject.clone().unwrap_or_default());
+        mail =
+            mailboxes("--to", &self.to)?.into_iter().fold(mail, |mail, mailbox| mail.to(mailbox));
+        mail =
+            mailboxes("--cc", &self.cc)?.into_iter().fold(mail, |mail, mailbox| mail.cc(mailbox));
+        mail = mailboxes("--bcc", &self.bcc)?
+            .into_iter()
+            .fold(mail, |mail, mailbox| mail.bcc(mailbox.address().clone()));
+        mail = self.html.iter().fold(mail, |mail, html| mail.html(html));
+        for header in &self.header {
+            let (name, value) = header
+                .split_once(':')
+                .ok_or_else(|| advice("a --header has no colon", "write 'Name: value'"))?;
+            mail = mail.header(name, value.trim_matches(' '));
+        }
+        for path in &self.attach {
+            mail =
+                mail.attach(&path.file_name().unwrap_or_default().to_string_lossy(), &read(path)?);
+        }
+        let body = match (self.body.as_deref(), &self.body_file) {
+            (_, Some(path)) => read_text(path)?,
+            (None, None) if io::stdin().is_terminal() => String::new(),
+            (None | Some("-"), None) => read_text(Path::new("-"))?,
+            (Some(text), None) => text.into(),
+        };
+        Ok(mail.body(body).build()?)
+    }
+}
+
+fn mailboxes(flag: &'static str, values: &[String]) -> anyhow::Result<Vec<Mailbox>> {
+    Ok(values
+        .iter()
+        .map(|value| Mailbox::parse_one_or_more(value))
+        .collect::<Result<Vec<_>, _>>()
+        .context(flag)?
+        .concat())
+}
+
+fn name(path: &Path) -> String {
+    if path == "-" { "stdin".into() } else { path.display().to_string() }
+}
+
+fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
+    let bytes = if path == "-" {
+        take_limited(io::stdin(), 0, MAX_MAIL_SIZE)
+    } else {
+        read_limited(path, MAX_MAIL_SIZE)
+    };
+    bytes.map_err(|error| {
+        advice(
+            format!("cannot read {}: {error}", name(path)),
+            "give a readable file that fits a mail",
+        )
+    })
+}
+
+fn read_text(path: &Path) -> anyhow::Result<String> {
+    let mut problems = Problems::default();
+    let source = Source::decode(
+        crate::text::printable(&name(path)).into(),
+        read(path)?,
+        None,
+        &mut problems,
+    );
+    output::problems(&problems);
+    Ok(source.map_err(|problem| Problems::default().with(problem))?.text)
+}

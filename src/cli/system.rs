@@ -1,0 +1,95 @@
+//! What the commands need from the system: threads, files, signals and a password.
+
+use std::io::{self, IsTerminal};
+use std::num::NonZero;
+
+use anyhow::Context;
+use tokio::runtime::{Builder, Runtime};
+
+use super::exit::advice;
+use crate::smtp::Server;
+use crate::text::printable;
+
+/// Beyond the sockets: the standard streams, the runtimes, a journal and the like.
+const SPARE_FILES: u64 = 32;
+
+/// Half the cores, since the other end of the wire is most often on this machine too.
+pub(super) fn default_threads() -> usize {
+    std::thread::available_parallelism().map_or(1, NonZero::get).div_ceil(2)
+}
+
+pub(super) fn runtime(threads: usize) -> anyhow::Result<Runtime> {
+    let mut builder =
+        if threads > 1 { Builder::new_multi_thread() } else { Builder::new_current_thread() };
+    builder.worker_threads(threads.max(1)).enable_all().build().context("cannot start the runtime")
+}
+
+/// Raises the limit on open files as far as needed and allowed.
+pub(super) fn make_room_for(sockets: u64) -> anyhow::Result<()> {
+    let needed = sockets.saturating_add(SPARE_FILES);
+    match rlimit::increase_nofile_limit(needed) {
+        Ok(limit) if limit < needed => Err(advice(
+            format!("these connections need {needed} open files, and the limit is {limit}"),
+            format!(
+                "raise it with `ulimit -n {needed}`, which may take root, or lower --connections"
+            ),
+        )),
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn ask_for_password(server: &mut Server) -> anyhow::Result<()> {
+    if let Server { username: Some(username), password: None, password_env: None, .. } = server
+        && (io::stdin().is_terminal() || io::stderr().is_terminal())
+    {
+        let typed = rpassword::prompt_password(format!("Password for {}: ", printable(username)));
+        server.password = Some(
+            typed
+                .map_err(|error| {
+                    advice(format!("cannot read the password: {error}"), "use --password-env")
+                })?
+                .into(),
+        );
+    }
+    Ok(())
+}
+
+/// Ctrl-C, and SIGTERM where there is one.
+#[cfg(unix)]
+pub(super) struct Interrupts([tokio::signal::unix::Signal; 3]);
+
+#[cfg(unix)]
+impl Interrupts {
+    pub(super) fn listen() -> io::Result<Self> {
+        use tokio::signal::unix::{SignalKind, signal};
+        // Caught, SIGXFSZ lets a write past `ulimit -f` fail as on a full disk, instead of killing us.
+        const SIGXFSZ: SignalKind = SignalKind::from_raw(25);
+        Ok(Self([
+            signal(SignalKind::interrupt())?,
+            signal(SignalKind::terminate())?,
+            signal(SIGXFSZ)?,
+        ]))
+    }
+
+    pub(super) async fn next(&mut self) {
+        let [interrupt, terminate, _] = &mut self.0;
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    }
+}
+
+#[cfg(windows)]
+pub(super) struct Interrupts(tokio::signal::windows::CtrlC);
+
+#[cfg(windows)]
+impl Interrupts {
+    pub(super) fn listen() -> io::Result<Self> {
+        tokio::signal::windows::ctrl_c().map(Self)
+    }
+
+    pub(super) async fn next(&mut self) {
+        self.0.recv().await;
+    }
+}

@@ -1,0 +1,51 @@
+//! Drives a dialogue with a fuzzer's bytes as the server's.
+
+use super::command::Line;
+use super::dialogue::Dialogue;
+use super::{Error, Event, Protocol, Step, Style};
+use crate::mail::Message;
+
+/// The first byte picks the settings. Every mail must end with a verdict for each recipient.
+pub(crate) fn converse_with(bytes: &[u8]) {
+    let Some((&choice, bytes)) = bytes.split_first() else { return };
+    let mail =
+        Message::from_eml(b"From: a@x.test\nTo: b@x.test, c@x.test\n\n.", None, None).unwrap();
+    let mut dialogue = Dialogue::new(
+        if choice & 1 == 0 { Protocol::Smtp } else { Protocol::Lmtp },
+        Line::new("me").unwrap(),
+    );
+    let (mut open, mut is_greeted) = (0, false);
+    let mut pieces = bytes.chunks(usize::from(choice >> 2) + 1);
+    while dialogue.closed().is_none() {
+        match pieces.next() {
+            Some(piece) => drop(dialogue.receive(piece)),
+            None => dialogue.close(Error::hung_up(Step::Mail)),
+        }
+        while let Some(event) = dialogue.next_event() {
+            match event {
+                Event::Answered(Step::Greeting, _) if dialogue.is_ready() => dialogue.ehlo(true),
+                Event::Answered(Step::Ehlo | Step::Helo, _) => {
+                    is_greeted = dialogue
+                        .set_style(Style {
+                            in_flight: usize::from(choice & 2) + 1,
+                            ..Style::default()
+                        })
+                        .is_ok();
+                }
+                Event::Finished(verdicts) => {
+                    assert_eq!(verdicts.len(), 2);
+                    open -= 1;
+                }
+                _ => {}
+            }
+        }
+        while is_greeted
+            && dialogue.has_room()
+            && dialogue.submit(mail.clone(), tracing::Span::none()).is_ok()
+        {
+            open += 1;
+        }
+        dialogue.wrote(dialogue.output().map(|slice| slice.len()).sum());
+    }
+    assert_eq!(open, 0);
+}
