@@ -1,0 +1,13 @@
+FROM rust:1.95-slim-bookworm AS build
+WORKDIR /src
+COPY . .
+RUN cargo build --release --locked
+
+FROM debian:bookworm-slim
+COPY --from=build /src/target/release/prankd /usr/local/bin/
+WORKDIR /campaign
+COPY campaign.toml ./
+COPY lists lists
+USER nobody
+ENTRYPOINT ["prankd"]
+CMD ["run", "campaign.toml"]

@@ -1,0 +1,97 @@
+"""Mails a second: every client against the same server, interleaved, as medians."""
+
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+
+import servers
+from servers import HELPER, INSTALLED, PRANKD, Server
+
+ROUNDS = 5
+SECONDS_A_RUN = 1.5
+PEERS = ("smtp-source", "mail-send", "lettre", "smtplib")
+# With DATA unless it says otherwise, since the peers have no BDAT.
+PRANKD_FLAGS = {
+    "prankd": "--chunking false",
+    "prankd, journal": "--chunking false --journal journal",
+    "prankd, lock-step": "--chunking false --pipelining false",
+    "prankd, BDAT, 16 in flight": "--in-flight 16",
+    "prankd, attachment": "--chunking false --body-size 0 --messages attached.toml",
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    connections: int
+    clients: tuple[str, ...]
+    server: Callable[[], AbstractContextManager[Server]] = servers.sink
+    body_size: int = 1024
+    starttls: bool = False
+
+
+def write_inputs(folder: Path) -> None:
+    addresses = "".join(f"user{number}@example.org\n" for number in range(1, 1001))
+    (folder / "victims.txt").write_text(addresses)
+    message = '[[messages]]\nsubject = "Réunion: café ☕"\nbody = "Le café crème est servi à midi."\n'
+    (folder / "campaign.toml").write_text(
+        f'victims = "victims.txt"\ngroups = 1\ngroup_size = 4\nseed = 1\n{message}'
+    )
+    # The placeholder makes each mail's text its own; 750 KiB are 1 MiB once encoded.
+    (folder / "minutes.bin").write_bytes(bytes(range(256)) * 3000)
+    (folder / "attached.toml").write_text(
+        'subject = "Minutes {{group}}"\nbody = ""\nattachments = ["minutes.bin"]\n'
+    )
+
+
+def command(client: str, case: Case, port: int, mails: int) -> list[str]:
+    size, connections = case.body_size, case.connections
+    if client in PRANKD_FLAGS:
+        flags = f"--port {port} --groups {mails} --connections {connections} --body-size {size}"
+        tls = "--tls starttls --verify-certificate false" if case.starttls else ""
+        return [PRANKD, "run", *f"{flags} {tls} {PRANKD_FLAGS[client]}".split()]
+    if client == "smtp-source":
+        flags = f"-d -s {connections} -r 3 -l {size} -m {mails} -M bench.test"
+        envelope = f"-f user1@example.org -t user@example.org 127.0.0.1:{port}"
+        return [str(INSTALLED / "bin/smtp-source"), *f"{flags} {envelope}".split()]
+    script = [sys.executable, str(Path(__file__).with_name("with_smtplib.py"))]
+    job = f"{port} {connections} {mails} group-1.eml {'starttls' if case.starttls else ''}"
+    return [*(script if client == "smtplib" else [HELPER, client]), *job.split()]
+
+
+def seconds_for(client: str, case: Case, mails: int, folder: Path) -> float:
+    """From the start of the process to its end, against a fresh server."""
+    (folder / "journal").unlink(missing_ok=True)
+    with case.server() as server:
+        arguments = command(client, case, server.port, mails)
+        start = time.perf_counter()
+        ended = subprocess.run(arguments, cwd=folder, capture_output=True, text=True, check=False)
+        seconds = time.perf_counter() - start
+        assert ended.returncode == 0, f"{client} failed: {ended.stdout}{ended.stderr}"
+        taken = server.mails_taken()
+    assert taken == mails, f"{client} was to send {mails} mails, and the server took {taken}"
+    return seconds
+
+
+def enough_mails(client: str, case: Case, folder: Path) -> int:
+    mails = case.connections * 2
+    while (seconds := seconds_for(client, case, mails, folder)) < SECONDS_A_RUN / 3:
+        mails *= 4
+    return max(2, round(mails * SECONDS_A_RUN / seconds / case.connections)) * case.connections
+
+
+def measure(case: Case, folder: Path) -> dict[str, float]:
+    # The peers send the very mail that prankd would compose.
+    plan = [PRANKD, "plan", "--eml", ".", "--body-size", str(case.body_size)]
+    subprocess.run(plan, cwd=folder, check=True, capture_output=True)
+    counts = {client: enough_mails(client, case, folder) for client in case.clients}
+    rates: dict[str, list[float]] = {client: [] for client in case.clients}
+    for _ in range(ROUNDS):
+        for client, mails in counts.items():
+            rates[client].append(mails / seconds_for(client, case, mails, folder))
+    return {client: statistics.median(samples) for client, samples in rates.items()}

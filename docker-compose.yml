@@ -1,0 +1,23 @@
+# `docker compose up -d` starts MailDev: SMTP on 127.0.0.1:1025, the inbox on http://127.0.0.1:1080.
+# `docker compose --profile campaign up` also plays campaign.toml into it.
+services:
+  maildev:
+    image: maildev/maildev:2.2.1
+    ports:
+      - "127.0.0.1:1025:1025"
+      - "127.0.0.1:1080:1080"
+    healthcheck:
+      # The image's own check asks localhost, which fails where that means ::1.
+      test: ["CMD", "wget", "-q", "-O", "/dev/null", "http://127.0.0.1:1080/healthz"]
+      interval: 2s
+      timeout: 2s
+      retries: 15
+
+  campaign:
+    profiles: ["campaign"]
+    build: .
+    # In MailDev's network namespace, 127.0.0.1:1025 is MailDev: a local mock, inside the fence.
+    network_mode: "service:maildev"
+    depends_on:
+      maildev:
+        condition: service_healthy
