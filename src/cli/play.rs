@@ -12,7 +12,7 @@ use super::{output, progress};
 use crate::campaign::Sending;
 use crate::mock::Counts;
 use crate::report::{Ending, GroupResult, Report};
-use crate::runner::{self, Mails, RunOptions, create_output};
+use crate::runner::{self, Mails, RunOptions, open_output};
 use crate::smtp::Server;
 use crate::units::{millis, parse_duration, parse_rate, show_millis, show_number};
 
@@ -101,17 +101,13 @@ impl Records {
             "--report needs a file of its own"
         );
         let is_new = !path.exists();
-        std::fs::File::options()
-            .append(true)
-            .create(true)
-            .open(path)
-            .map_err(|error| unwritable(path, &error))?;
+        open_output(path, false)?;
         Ok(if is_new { std::fs::remove_file(path) } else { Ok(()) }?)
     }
 
     fn write_page(&self, report: &Report) -> anyhow::Result<()> {
         let Some(path) = &self.report else { return Ok(()) };
-        create_output(path)?
+        open_output(path, true)?
             .write_all(report.to_html().as_bytes())
             .map_err(|error| unwritable(path, &error))
     }

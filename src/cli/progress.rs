@@ -30,7 +30,7 @@ impl Drop for Shown {
 pub(super) async fn show(control: &Control, groups: Option<u64>, duration: Option<Duration>) {
     if !std::io::stderr().is_terminal()
         || IS_JSON.load(Relaxed)
-        || tracing::enabled!(tracing::Level::DEBUG)
+        || tracing::enabled!(target: crate::smtp::WIRE, tracing::Level::DEBUG)
     {
         return std::future::pending().await;
     }

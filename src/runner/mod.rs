@@ -25,7 +25,7 @@ pub use self::fence::Fence;
 #[cfg(fuzzing)]
 pub(crate) use self::journal::History;
 #[cfg(feature = "cli")]
-pub(crate) use self::journal::create_output;
+pub(crate) use self::journal::open_output;
 pub(crate) use self::mails::Mails;
 use self::{ledger::Ledger, pool::Pool};
 use crate::campaign::{Campaign, Sending};

@@ -18,7 +18,7 @@ use super::worker::Worker;
 use super::{Mails, Progress};
 use crate::campaign::Sending;
 use crate::report::{Ending, Frame, Report, Trouble};
-use crate::smtp::{Dialer, Error};
+use crate::smtp::{Dialer, Error, WIRE};
 use crate::sync::lock;
 
 /// How long QUIT may take. It changes no outcome.
@@ -119,7 +119,7 @@ impl Pool {
             workers.spawn(
                 Worker::new(self.clone(), number)
                     .run()
-                    .instrument(debug_span!("connection", n = number)),
+                    .instrument(debug_span!(target: WIRE, "connection", n = number)),
             );
         }
         let stop_on_request = async {

@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use super::RunError;
-use super::journal::create_output;
+use super::journal::open_output;
 use crate::report::{GroupResult, Trouble};
 
 pub(super) struct Results {
@@ -17,7 +17,7 @@ impl Results {
     pub(super) fn create(path: &Path) -> Result<Self, RunError> {
         Ok(Self {
             path: path.into(),
-            file: BufWriter::with_capacity(1 << 16, create_output(path)?),
+            file: BufWriter::with_capacity(1 << 16, open_output(path, true)?),
         })
     }
 

@@ -9,7 +9,7 @@ use super::job::{Circumstances, Job, Sequel};
 use super::pool::{GRACE, Offer};
 use super::worker::Worker;
 use crate::report::Timing;
-use crate::smtp::{Connection, Error, ErrorKind, Event, Verdict};
+use crate::smtp::{Connection, Error, ErrorKind, Event, Verdict, WIRE};
 
 pub(super) enum Parting {
     Quit,
@@ -124,7 +124,7 @@ impl<'a> Session<'a> {
                 let size = message.content.len();
                 self.connection
                     .dialogue
-                    .submit(message, debug_span!("group", n = job.deal.number))
+                    .submit(message, debug_span!(target: WIRE, "group", n = job.deal.number))
                     .map(|()| size)
             });
         let flight = Flight {

@@ -33,7 +33,7 @@ pub use tls::TlsDetails;
 
 pub(crate) use auth::cram_md5_digest;
 pub(crate) use connection::Connection;
-pub(crate) use dialogue::{Event, Style, Traffic};
+pub(crate) use dialogue::{Event, Style, Traffic, WIRE};
 pub(crate) use endpoint::{Endpoint, check_host};
 #[cfg(fuzzing)]
 pub(crate) use fuzzing::converse_with;

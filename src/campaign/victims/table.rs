@@ -151,6 +151,27 @@ pub(super) fn read(source: &Source, delimiter: u8, list: &mut List<'_>) {
             }
         })
     };
+    let swallows_rows = |cell: &str| {
+        cell.split('\n')
+            .skip(1)
+            .any(|line| line.contains('@') && line.contains(char::from(delimiter)))
+    };
+    if source.text.contains('"') {
+        for_each_row(&source.text, delimiter, |row| {
+            if row.cells().any(swallows_rows) {
+                let problem =
+                    Problem::new("a quote is not closed on this line, and swallows the rows below");
+                list.problems.error(|| {
+                    problem
+                        .at(source.place(row.span.clone()).find("\""))
+                        .fix("close it, or remove it")
+                });
+            }
+        });
+    }
+    if list.problems.errors() > list.errors_before {
+        return;
+    }
     let layout = match Layout::survey(source, &rows, list.column) {
         Ok(layout) => layout,
         Err(problem) => return list.problems.error(|| problem),
@@ -158,16 +179,7 @@ pub(super) fn read(source: &Source, delimiter: u8, list: &mut List<'_>) {
     layout.describe(&mut list.reading);
     for_each_row(&source.text, delimiter, |row| {
         let place = || source.place(row.span.clone());
-        let swallows_rows = |cell: &str| {
-            cell.split('\n')
-                .skip(1)
-                .any(|line| line.contains('@') && line.contains(char::from(delimiter)))
-        };
-        if row.cells().any(swallows_rows) {
-            let problem =
-                Problem::new("a quote is not closed on this line, and swallows the rows below");
-            list.problems.error(|| problem.at(place().find("\"")).fix("close it, or remove it"));
-        } else if row.is_comment() {
+        if row.is_comment() {
             list.reading.skip("comment");
         } else if row.span.start < layout.header_end {
             list.reading.skip(if row.span.end == layout.header_end { "header" } else { "title" });

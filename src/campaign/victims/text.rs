@@ -81,9 +81,8 @@ fn end_of_piece(line: &str, start: usize) -> (usize, usize) {
         match byte {
             b',' | b';' | b'\n' => return (index, index + 1),
             b'\t' if has_at => return (index, index + 1),
-            b'#' if (has_at || index <= start + 1)
-                && index > 0
-                && bytes[index - 1].is_ascii_whitespace() =>
+            b'#' if line[..index].ends_with(char::is_whitespace)
+                && (has_at || trim(&line[start..index]).is_empty()) =>
             {
                 return (index, line.len());
             }

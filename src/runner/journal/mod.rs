@@ -212,8 +212,8 @@ fn adopt(path: &Path, line: &[u8], mails: &mut Mails) -> Result<(), RunError> {
     Ok(())
 }
 
-/// Creates or empties a file for a run's output, unless it is a journal.
-pub(crate) fn create_output(path: &Path) -> Result<File, RunError> {
+/// Opens a file for a run's output, unless it is a journal. What it holds stays unless `truncate`.
+pub(crate) fn open_output(path: &Path, truncate: bool) -> Result<File, RunError> {
     let refusal = |cause: &dyn std::fmt::Display| {
         RunError::new(
             RunErrorKind::Output,
@@ -228,5 +228,10 @@ pub(crate) fn create_output(path: &Path) -> Result<File, RunError> {
     {
         return Err(refusal(&"it is a journal"));
     }
-    File::create(path).map_err(|error| refusal(&error))
+    File::options()
+        .write(true)
+        .create(true)
+        .truncate(truncate)
+        .open(path)
+        .map_err(|error| refusal(&error))
 }

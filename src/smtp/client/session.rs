@@ -14,6 +14,10 @@ use crate::smtp::{
 };
 use crate::text::excerpt;
 
+/// In TLS 1.3, our side of the handshake is over before the server has judged our certificate.
+const AFTER_HANDSHAKE: &str =
+    "it left right after the TLS handshake, so it may want a client_cert that it trusts";
+
 impl Client {
     /// Connects and reads the greeting, as smtplib's `connect` does (RFC 5321 §3.1).
     ///
@@ -63,6 +67,7 @@ impl Client {
                 .with_hint(
                     "check the port; if it expects TLS from the start, set tls = \"implicit\"",
                 ),
+            ErrorKind::Disconnected => error.with_hint(AFTER_HANDSHAKE),
             _ => error,
         })?;
         self.took(step, start);
@@ -137,7 +142,14 @@ impl Client {
         self.took(Step::Tls, start);
         self.handshake().await?;
         self.hello = None;
-        self.greet_if_needed().await?;
+        let advise = |error: Error| {
+            if error.kind() == ErrorKind::Disconnected {
+                error.with_hint(AFTER_HANDSHAKE)
+            } else {
+                error
+            }
+        };
+        self.greet_if_needed().await.map_err(advise)?;
         Ok(reply)
     }
 

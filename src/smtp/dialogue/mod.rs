@@ -14,6 +14,7 @@ use std::io::IoSlice;
 
 use tracing::Span;
 
+pub(crate) use self::transcript::TARGET as WIRE;
 use self::transcript::Transcript;
 use super::auth::Exchange;
 use super::command::{Command, Line};

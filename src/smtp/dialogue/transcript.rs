@@ -8,7 +8,8 @@ use crate::smtp::auth::{Exchange, MASK};
 use crate::smtp::command::Command;
 use crate::text::{counted, printable, strip_prefix_any_case};
 
-const TARGET: &str = "prankd::wire";
+/// Of the events, and of the spans that they stand in.
+pub(crate) const TARGET: &str = "prankd::wire";
 
 #[derive(Default)]
 pub(super) struct Transcript {

@@ -1,0 +1,77 @@
+//! Dovecot's LMTP on a Unix socket, with DATA and BDAT, read back from its maildirs.
+
+use super::*;
+
+/// Takes mail for anyone in users.txt, into a maildir under this folder.
+fn configuration(folder: &str, user: &str, group: &str) -> String {
+    format!(
+        "protocols = lmtp\nlisten = 127.0.0.1\nssl = no\nbase_dir = {folder}/run\nstate_dir = {folder}/run\nlog_path = {folder}/dovecot.log\n\
+         default_internal_user = {user}\ndefault_internal_group = {group}\ndefault_login_user = {user}\nfirst_valid_uid = 1\n\
+         mail_location = maildir:{folder}/mail/%u\nmail_uid = {user}\nmail_gid = {group}\nmail_fsync = never\npostmaster_address = desk@example.org\n\
+         passdb {{\n driver = passwd-file\n args = {folder}/users.txt\n}}\nuserdb {{\n driver = passwd-file\n args = {folder}/users.txt\n}}\n\
+         service anvil {{\n chroot =\n}}\n"
+    )
+}
+
+#[test]
+#[ignore = "needs .ci/install"]
+fn each_recipient_has_its_own_outcome_with_data_and_with_bdat() {
+    for (flags, command) in
+        [("--chunking false", "→ DATA"), ("", "→ BDAT"), ("--in-flight 8", "→ BDAT")]
+    {
+        let desk = Desk::new();
+        let folder = desk.path("").to_str().unwrap().trim_end_matches('/').to_owned();
+        let who = if is_root(&desk) { "nobody" } else { "" };
+        let [user, group] = ["-un", "-gn"]
+            .map(|flag| desk.shell(&format!("id {flag} {who}")).stdout.trim().to_owned());
+        let known = ["a", "b", "c", "d"].map(|name| format!("{name}@example.org"));
+        desk.write(
+            "users.txt",
+            known
+                .iter()
+                .map(|address| format!("{address}:x::::{folder}/mail::\n"))
+                .collect::<String>(),
+        );
+        desk.write("six.txt", known.join("\n") + "\nstranger@example.org\nvisitor@example.org");
+        desk.write("dovecot.conf", configuration(&folder, &user, &group))
+            .shell("mkdir mail && chmod 777 . mail")
+            .exits(0);
+        let mut dovecot =
+            desk.start_shell("exec /usr/sbin/dovecot -F -c dovecot.conf >started.log 2>&1");
+        eventually(|| {
+            assert!(dovecot.child().try_wait().unwrap().is_none(), "{}", desk.read("started.log"));
+            desk.path("run/lmtp").exists().then_some(())
+        });
+
+        let campaign = "--victims six.txt --groups 60 --seed 2";
+        let ran = desk.run(&format!(
+            "run -v --json {campaign} --connections 2 --server run/lmtp --protocol lmtp {flags}"
+        ));
+        dovecot.signal("TERM");
+        dovecot.wait();
+        let plan = json_lines(&desk.run(&format!("plan --json {campaign}")).stdout);
+        let mut expected = [0; 5];
+        for to in plan.iter().map(|group| group["to"].as_array().unwrap()) {
+            let strangers =
+                to.iter().filter(|to| !known.iter().any(|address| *to == address)).count();
+            expected[usize::from(strangers > 0) + usize::from(strangers == to.len())] += 1;
+        }
+        assert_eq!(ran.exits(1).says(command).counts(), expected, "{flags}");
+        assert!(expected[..3].iter().all(|&count| count > 0));
+        for address in &known {
+            let for_them = plan
+                .iter()
+                .filter(|group| group["to"].as_array().unwrap().contains(&address.clone().into()));
+            let mut planned: Vec<_> =
+                for_them.map(|group| group["body"].as_str().unwrap().to_owned()).collect();
+            let stored = desk.files_in(&format!("mail/{address}/new"));
+            let mut arrived: Vec<_> = stored
+                .iter()
+                .map(|mail| parse_mail(mail).body_text(0).unwrap().replace("\r\n", "\n"))
+                .collect();
+            planned.sort();
+            arrived.sort();
+            assert_eq!(arrived, planned, "{flags}");
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! MailDev, read back through its REST API.
+
+use std::io::{Read, Write};
+
+use serde_json::{Value, json};
+
+use super::*;
+
+const VERSIONS: [(&str, &str); 2] = [("2.2.1", ""), ("3.0.0", "/api")];
+
+struct MailDev {
+    _process: Running,
+    smtp: u16,
+    web: u16,
+    prefix: &'static str,
+}
+
+impl MailDev {
+    fn start(desk: &Desk, (version, prefix): (&str, &'static str), flags: &str) -> Self {
+        let (smtp, web, program) =
+            (free_port(), free_port(), installed(&format!("maildev-{version}")));
+        let command = format!(
+            "{program} --ip 127.0.0.1 --web-ip 127.0.0.1 --smtp {smtp} --web {web} --mail-directory \"$PWD/mail{smtp}\" {flags}"
+        );
+        Self { _process: serve(desk, &command, web), smtp, web, prefix }
+    }
+
+    fn get(&self, path: &str) -> Vec<u8> {
+        let (mut stream, mut response) =
+            (TcpStream::connect(("127.0.0.1", self.web)).unwrap(), Vec::new());
+        stream
+            .write_all(
+                format!("GET {}{path} HTTP/1.0\r\nHost: 127.0.0.1\r\n\r\n", self.prefix).as_bytes(),
+            )
+            .unwrap();
+        stream.read_to_end(&mut response).unwrap();
+        response.split_off(response.windows(4).position(|four| four == b"\r\n\r\n").unwrap() + 4)
+    }
+
+    /// It replies before it stores.
+    fn inbox(&self, count: usize) -> Vec<Value> {
+        eventually(|| {
+            serde_json::from_slice::<Vec<Value>>(&self.get("/email"))
+                .ok()
+                .filter(|mails| mails.len() >= count)
+        })
+    }
+}
+
+#[test]
+#[ignore = "needs .ci/install"]
+fn three_hundred_groups_arrive_as_planned() {
+    let desk = Desk::new();
+    let dots = "[[messages]]\nsubject = \"=?UTF-8?B?w6k=?=\"\nbody = \".\\n..x\\n.x\\n\"\n";
+    desk.write("lists/messages.toml", desk.read("lists/messages.toml") + dots);
+    let plan = json_lines(&desk.run("plan --json --groups 300 --seed 5").stdout);
+    let mut planned: Vec<_> = plan
+        .iter()
+        .map(|group| {
+            json!([group["from"], group["to"], group["subject"], group["body"]]).to_string()
+        })
+        .collect();
+    planned.sort();
+    for version in VERSIONS {
+        let maildev = MailDev::start(&desk, version, "");
+        desk.run(&format!("run --groups 300 --seed 5 --connections 32 --port {}", maildev.smtp))
+            .exits(0);
+        let as_planned = |mail: &Value| {
+            let to: Vec<_> = mail["envelope"]["to"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(|to| &to["address"])
+                .collect();
+            json!([
+                mail["envelope"]["from"]["address"],
+                to,
+                mail["subject"],
+                mail["text"].as_str().unwrap().replace("\r\n", "\n")
+            ])
+            .to_string()
+        };
+        let mut arrived: Vec<_> = maildev.inbox(300).iter().map(as_planned).collect();
+        arrived.sort();
+        assert_eq!(arrived.len(), 300);
+        arrived
+            .iter()
+            .zip(&planned)
+            .for_each(|(arrived, planned)| assert_eq!(arrived, planned, "{version:?}"));
+    }
+}
+
+#[test]
+#[ignore = "needs .ci/install"]
+fn a_multipart_mail_arrives_whole_after_a_login() {
+    let desk = Desk::new();
+    let attached = crate::messages::write_rich_campaign(&desk);
+    for version in VERSIONS {
+        let maildev =
+            MailDev::start(&desk, version, "--incoming-user ann --incoming-pass \"$PASSWORD\"");
+        let run = format!("run rich.toml --port {} --username ann --password-env", maildev.smtp);
+        desk.run(&format!("{run} PATH")).exits(3).says("535");
+        desk.run(&format!("{run} PASSWORD --auth login")).exits(0);
+        desk.run(&format!("{run} PASSWORD")).exits(0);
+        let mail = &maildev.inbox(2)[0];
+        assert!(mail["html"].as_str().unwrap().contains("&lt;Co&gt;Ann Lee</b>"));
+        assert_eq!(mail["envelope"]["to"][2]["address"], "hidden@example.org");
+        let file = &mail["attachments"][0];
+        assert_eq!(file.get("filename").unwrap_or(&file["fileName"]), "résumé 一.pdf");
+        let source = maildev.get(&format!("/email/{}/source", mail["id"].as_str().unwrap()));
+        assert_eq!(parse_mail(&source).attachment(0).unwrap().contents(), attached);
+    }
+}
