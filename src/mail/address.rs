@@ -17,7 +17,11 @@ use crate::text::strip_prefix_any_case;
 /// # Ok::<(), prankd::mail::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Address(Arc<str>);
+pub struct Address {
+    text: Arc<str>,
+    /// Asked several times for each mail.
+    is_ascii: bool,
+}
 
 /// What is wrong with an address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -95,35 +99,41 @@ impl Address {
         if at + 1 + domain_length > 254 {
             return Err(AddressError::LongAddress);
         }
-        Ok(Self(text.into()))
+        Ok(Self { text: text.into(), is_ascii: text.is_ascii() })
     }
 
     /// The address as it was written.
     pub fn as_str(&self) -> &str {
-        &self.0
+        &self.text
     }
 
     /// What stands before the last `@`, with its quotes if it has any.
     pub fn local_part(&self) -> &str {
-        self.0.rsplit_once('@').map_or("", |(local, _)| local)
+        self.text.rsplit_once('@').map_or("", |(local, _)| local)
     }
 
     /// What stands after the last `@`.
     pub fn domain(&self) -> &str {
-        self.0.rsplit_once('@').map_or("", |(_, domain)| domain)
+        self.text.rsplit_once('@').map_or("", |(_, domain)| domain)
     }
 
     /// Whether only a server with SMTPUTF8 can take this address.
     pub(crate) fn needs_smtputf8(&self) -> bool {
-        !self.0.is_ascii() && !self.local_part().is_ascii()
+        !self.is_ascii && !self.local_part().is_ascii()
     }
 
     /// The form that is sent: with an A-label domain, if that makes it all ASCII.
+    #[inline]
     pub(crate) fn on_the_wire(&self) -> Cow<'_, str> {
-        if self.0.is_ascii() || self.needs_smtputf8() {
-            return Cow::Borrowed(&self.0);
+        if self.is_ascii || self.needs_smtputf8() {
+            return Cow::Borrowed(&self.text);
         }
-        Cow::Owned(format!("{}@{}", self.local_part(), self.canonical_domain()))
+        Cow::Owned(self.with_a_labels())
+    }
+
+    #[cold]
+    fn with_a_labels(&self) -> String {
+        format!("{}@{}", self.local_part(), self.canonical_domain())
     }
 
     /// The domain in lower-case ASCII.
@@ -133,8 +143,8 @@ impl Address {
 
     /// Equal for two spellings of one mailbox: any letter case, either form of the domain.
     pub(crate) fn identity(&self) -> Cow<'_, str> {
-        if self.0.bytes().all(|b| b.is_ascii() && !b.is_ascii_uppercase()) {
-            return Cow::Borrowed(&self.0);
+        if self.text.bytes().all(|b| b.is_ascii() && !b.is_ascii_uppercase()) {
+            return Cow::Borrowed(&self.text);
         }
         Cow::Owned(format!("{}@{}", self.local_part().to_lowercase(), self.canonical_domain()))
     }
@@ -262,19 +272,19 @@ impl FromStr for Address {
 
 impl AsRef<str> for Address {
     fn as_ref(&self) -> &str {
-        &self.0
+        &self.text
     }
 }
 
 impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
+        f.write_str(&self.text)
     }
 }
 
 impl serde::Serialize for Address {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&self.0)
+        serializer.serialize_str(&self.text)
     }
 }
 

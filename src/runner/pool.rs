@@ -50,6 +50,8 @@ struct State {
     connecting: u64,
     open: usize,
     idle: usize,
+    /// In a run at full speed nobody ever does, and no bell need ring.
+    has_anyone_waited: bool,
     /// The sessions that were ever set up.
     sessions: u64,
     /// The transactions that a server saw through.
@@ -90,7 +92,7 @@ impl Pool {
             under_way: 0,
             connecting: 0,
             open: 0,
-            idle: 0,
+            idle: 0, has_anyone_waited: false,
             sessions: 0,
             served: 0,
             lost_in_a_row: 0,
@@ -176,8 +178,8 @@ impl Pool {
         match outlook {
             Outlook::At(_) => {}
             _ if state.idle > 0 => self.idle_bell.notify_one(),
-            Outlook::Ready => self.busy_bell.notify_one(),
-            Outlook::Empty => {}
+            Outlook::Ready if state.has_anyone_waited => self.busy_bell.notify_one(),
+            Outlook::Ready | Outlook::Empty => {}
         }
         if outlook == Outlook::Empty && state.under_way == 0 {
             self.is_over.send_replace(true);
@@ -212,6 +214,7 @@ impl Pool {
             return Offer::Nothing;
         }
         state.idle += usize::from(is_idle);
+        state.has_anyone_waited = true;
         Offer::Later
     }
 

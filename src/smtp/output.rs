@@ -68,7 +68,8 @@ impl Output {
 
     /// What `written` will be once everything that waits now is written.
     pub(super) fn end(&self) -> u64 {
-        self.written + self.slices().map(|slice| slice.len() as u64).sum::<u64>()
+        let held = self.blocks.iter().map(|block| block.len()).sum::<usize>() + self.tail.len();
+        self.written + (held - self.offset) as u64
     }
 
     pub(super) fn discard(&mut self) {

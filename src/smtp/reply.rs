@@ -7,6 +7,8 @@ use crate::text::excerpt;
 
 /// The RFC allows 512 octets a line. Real servers write more, so only the whole is bounded.
 const LONGEST_REPLY: usize = 64 * 1024;
+const MOST_FAMILIAR: usize = 6;
+const LONGEST_FAMILIAR: usize = 128;
 
 /// A server's reply: a three-digit code and one or more lines of text (RFC 5321 §4.2).
 ///
@@ -87,11 +89,17 @@ pub(super) struct ReplyParser {
     /// The text of the reply's earlier lines.
     text: String,
     size: usize,
+    /// Most servers say the same few things for every mail, so those are built once.
+    familiar: Vec<(Box<[u8]>, Reply)>,
 }
 
 impl ReplyParser {
     /// Takes bytes from the front of `input`, up to the end of the next reply.
     pub(super) fn next(&mut self, input: &mut &[u8]) -> Result<Option<Reply>, Malformed> {
+        if let Some((line, reply)) = self.familiar.iter().find(|(line, _)| self.size == 0 && input.starts_with(line)) {
+            *input = &input[line.len()..];
+            return Ok(Some(reply.clone()));
+        }
         while !input.is_empty() {
             let end = memchr::memchr(b'\n', input);
             let (piece, rest) = input.split_at(end.map_or(input.len(), |end| end + 1));
@@ -123,6 +131,10 @@ impl ReplyParser {
             if is_last {
                 // The last line's code counts: a screening server may start with 220 and end with 521.
                 let reply = Reply::new(code, &self.text);
+                if self.size == piece.len() && self.size <= LONGEST_FAMILIAR {
+                    self.familiar.truncate(MOST_FAMILIAR - 1);
+                    self.familiar.insert(0, (piece.into(), reply.clone()));
+                }
                 self.text.clear();
                 self.size = 0;
                 return Ok(Some(reply));
