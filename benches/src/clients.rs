@@ -43,14 +43,23 @@ pub async fn run(client: &str, job: Job, connections: u64, mails: u64) -> anyhow
 
 /// One write and one read a mail.
 async fn floor(mut stream: TcpStream, job: &Job, mails: u64) -> anyhow::Result<()> {
-    let envelope = format!("MAIL FROM:<{FROM}>\r\n{}DATA\r\n", TO.map(|to| format!("RCPT TO:<{to}>\r\n")).concat());
+    let envelope = format!(
+        "MAIL FROM:<{FROM}>\r\n{}DATA\r\n",
+        TO.map(|to| format!("RCPT TO:<{to}>\r\n")).concat()
+    );
     let last = [&job.content[..], b".\r\n"].concat();
     let with_next = [&last, envelope.as_bytes()].concat();
     let mut buffer = Vec::with_capacity(4096);
     let mut exchange = async |bytes: &[u8], last_reply: &[u8]| {
         stream.write_all(bytes).await?;
         buffer.clear();
-        let last_line = |buffer: &[u8]| buffer.strip_suffix(b"\n")?.rsplit(|&byte| byte == b'\n').next().map(|line| line.starts_with(last_reply));
+        let last_line = |buffer: &[u8]| {
+            buffer
+                .strip_suffix(b"\n")?
+                .rsplit(|&byte| byte == b'\n')
+                .next()
+                .map(|line| line.starts_with(last_reply))
+        };
         while last_line(&buffer) != Some(true) {
             ensure!(stream.read_buf(&mut buffer).await? > 0, "the server hung up");
         }
@@ -68,11 +77,22 @@ async fn floor(mut stream: TcpStream, job: &Job, mails: u64) -> anyhow::Result<(
 
 async fn with_lettre(stream: TcpStream, job: &Job, mails: u64) -> anyhow::Result<()> {
     let name = ClientId::Domain("bench".into());
-    let mut connection = AsyncSmtpConnection::connect_with_transport(Box::new(stream), &name).await?;
+    let mut connection =
+        AsyncSmtpConnection::connect_with_transport(Box::new(stream), &name).await?;
     if job.starttls {
-        connection.starttls(TlsParameters::builder("localhost".into()).dangerous_accept_invalid_certs(true).build()?, &name).await?;
+        connection
+            .starttls(
+                TlsParameters::builder("localhost".into())
+                    .dangerous_accept_invalid_certs(true)
+                    .build()?,
+                &name,
+            )
+            .await?;
     }
-    let envelope = Envelope::new(Some(FROM.parse()?), TO.iter().map(|to| to.parse()).collect::<Result<_, _>>()?)?;
+    let envelope = Envelope::new(
+        Some(FROM.parse()?),
+        TO.iter().map(|to| to.parse()).collect::<Result<_, _>>()?,
+    )?;
     for _ in 0..mails {
         connection.send(&envelope, &job.content).await?;
     }
@@ -81,7 +101,11 @@ async fn with_lettre(stream: TcpStream, job: &Job, mails: u64) -> anyhow::Result
 }
 
 async fn with_mail_send(stream: TcpStream, job: &Job, mails: u64) -> anyhow::Result<()> {
-    async fn send_all(mut client: SmtpClient<impl AsyncRead + AsyncWrite + Unpin>, job: &Job, mails: u64) -> anyhow::Result<()> {
+    async fn send_all(
+        mut client: SmtpClient<impl AsyncRead + AsyncWrite + Unpin>,
+        job: &Job,
+        mails: u64,
+    ) -> anyhow::Result<()> {
         client.ehlo("bench").await?;
         for _ in 0..mails {
             client.send(Message::new(FROM, TO, &job.content[..])).await?;

@@ -12,9 +12,15 @@ use anyhow::bail;
 async fn main() -> anyhow::Result<()> {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
     match &arguments[..] {
-        [role, delay, extensions @ ..] if role == "sink" => sink::run(delay.parse()?, extensions).await,
+        [role, delay, extensions @ ..] if role == "sink" => {
+            sink::run(delay.parse()?, extensions).await
+        }
         [client, port, connections, mails, eml, tls @ ..] => {
-            let job = clients::Job { port: port.parse()?, content: std::fs::read(eml)?, starttls: !tls.is_empty() };
+            let job = clients::Job {
+                port: port.parse()?,
+                content: std::fs::read(eml)?,
+                starttls: !tls.is_empty(),
+            };
             clients::run(client, job, connections.parse()?, mails.parse()?).await
         }
         _ => bail!("run this through benches/run"),

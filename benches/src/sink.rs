@@ -37,7 +37,10 @@ pub async fn run(delay_ms: u64, extensions: &[String]) -> anyhow::Result<()> {
     let key = PrivatePkcs8KeyDer::from(made.signing_key.serialize_der());
     #[allow(deprecated, reason = "every client here uses ring")]
     let provider = Arc::new(tokio_rustls::rustls::crypto::ring::default_provider());
-    let config = ServerConfig::builder_with_provider(provider).with_safe_default_protocol_versions()?.with_no_client_auth().with_single_cert(vec![made.cert.der().clone()], key.into())?;
+    let config = ServerConfig::builder_with_provider(provider)
+        .with_safe_default_protocol_versions()?
+        .with_no_client_auth()
+        .with_single_cert(vec![made.cert.der().clone()], key.into())?;
     let offer: String = extensions.iter().map(|name| format!("250-{name}\r\n")).collect();
     let sink = Arc::new(Sink {
         delay: Duration::from_millis(delay_ms),
@@ -50,7 +53,9 @@ pub async fn run(delay_ms: u64, extensions: &[String]) -> anyhow::Result<()> {
     let listener = socket.listen(4096)?;
     println!("{}", listener.local_addr()?.port());
     std::thread::spawn(|| {
-        std::io::stdin().lines().for_each(|_| println!("{} {}", MAILS.swap(0, Relaxed), RECIPIENTS.swap(0, Relaxed)));
+        std::io::stdin()
+            .lines()
+            .for_each(|_| println!("{} {}", MAILS.swap(0, Relaxed), RECIPIENTS.swap(0, Relaxed)));
         std::process::exit(0);
     });
     loop {
@@ -67,9 +72,15 @@ pub async fn run(delay_ms: u64, extensions: &[String]) -> anyhow::Result<()> {
 }
 
 impl Sink {
-    async fn serve(&self, stream: &mut (impl AsyncRead + AsyncWrite + Unpin)) -> std::io::Result<Mode> {
-        let (mut input, mut output, mut mode) = (Vec::with_capacity(1 << 16), Vec::new(), Mode::Command);
-        while !matches!(mode, Mode::Handshake | Mode::Quit) && stream.read_buf(&mut input).await? > 0 {
+    async fn serve(
+        &self,
+        stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
+    ) -> std::io::Result<Mode> {
+        let (mut input, mut output, mut mode) =
+            (Vec::with_capacity(1 << 16), Vec::new(), Mode::Command);
+        while !matches!(mode, Mode::Handshake | Mode::Quit)
+            && stream.read_buf(&mut input).await? > 0
+        {
             let mut used = 0;
             while let Some(length) = self.step(&mut mode, &input[used..], &mut output) {
                 used += length;
@@ -116,14 +127,20 @@ impl Sink {
     }
 
     fn answer(&self, line: &[u8]) -> (Mode, &str) {
-        match &line.first_chunk::<4>().copied().unwrap_or_default().map(|byte| byte.to_ascii_uppercase()) {
+        match &line
+            .first_chunk::<4>()
+            .copied()
+            .unwrap_or_default()
+            .map(|byte| byte.to_ascii_uppercase())
+        {
             b"RCPT" => {
                 RECIPIENTS.fetch_add(1, Relaxed);
                 (Mode::Command, "250 ok\r\n")
             }
             b"DATA" => (Mode::Data, "354 go\r\n"),
             b"BDAT" => {
-                let size = str::from_utf8(line).ok().and_then(|line| line.split(' ').nth(1)?.parse().ok());
+                let size =
+                    str::from_utf8(line).ok().and_then(|line| line.split(' ').nth(1)?.parse().ok());
                 (size.map_or(Mode::Quit, Mode::Chunk), "")
             }
             b"EHLO" => (Mode::Command, &self.hello),

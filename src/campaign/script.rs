@@ -113,7 +113,8 @@ impl<'a> Group<'a> {
 
     /// The members and the witnesses, each once, so that nobody gets two copies.
     pub(crate) fn envelope(&self) -> Vec<Address> {
-        let mut envelope: Vec<_> = self.recipients().map(|mailbox| mailbox.address().clone()).collect();
+        let mut envelope: Vec<_> =
+            self.recipients().map(|mailbox| mailbox.address().clone()).collect();
         for witness in self.script.witnesses() {
             if !envelope.iter().any(|address| address.identity() == witness.identity()) {
                 envelope.push(witness.clone());

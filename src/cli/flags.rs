@@ -15,6 +15,11 @@ pub(super) trait Scope {
     const DEFAULTS: &[(&str, &str)] = &[];
 
     fn takes(key: &Key) -> bool;
+
+    /// Whether a flag that it takes is worth a line of help.
+    fn shows(_: &Key) -> bool {
+        true
+    }
 }
 
 pub(super) fn is_about_the_server(key: &Key) -> bool {
@@ -66,6 +71,7 @@ fn flag<S: Scope>(key: &'static Key) -> Arg {
         .value_name(key.value_name)
         .help(help)
         .help_heading(heading)
+        .hide(!S::shows(key))
         .allow_negative_numbers(true);
     match key.shape {
         Shape::Many if key.name.ends_with('s') => {

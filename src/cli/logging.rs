@@ -30,7 +30,7 @@ impl Logging {
         let level = ["warn", "debug", "trace"][usize::from(self.verbose.min(2))];
         let ours = format!("prankd={level},prankd::mock={}", if is_mock { level } else { "warn" });
         let filter = match std::env::var("RUST_LOG") {
-            Ok(theirs) if self.verbose == 0 && !theirs.is_empty() => theirs,
+            Ok(theirs) if self.verbose == 0 && !theirs.is_empty() => format!("warn,{theirs}"),
             Ok(theirs) if !theirs.is_empty() => format!("{theirs},{ours}"),
             _ => ours,
         };

@@ -33,8 +33,13 @@ pub(super) struct Plan {
 }
 
 impl Scope for Plan {
-    fn takes(key: &Key) -> bool {
-        key.table == Table::Top && key.name != "server" || key.name == "connections"
+    /// So that the flags of a run can be tried as they are.
+    fn takes(_: &Key) -> bool {
+        true
+    }
+
+    fn shows(key: &Key) -> bool {
+        key.table == Table::Top && key.name != "server"
     }
 }
 

@@ -130,7 +130,11 @@ impl Display for Report {
         let counts = self
             .counts()
             .map(|(outcome, count)| format!("{} {}", thousands(count), outcome.word()));
-        for (label, fact) in [("outcomes", counts.join(", "))].into_iter().chain(self.facts()) {
+        let facts = [("outcomes", counts.join(", "))].into_iter().chain(self.facts());
+        // Rates and percentiles say nothing about a single mail.
+        for (label, fact) in
+            facts.filter(|(label, _)| self.has_a_plan() || matches!(*label, "outcomes" | "retries"))
+        {
             writeln!(f, "  {label:<12} {fact}")?;
         }
         if self.listed.is_empty() && !self.histogram.is_empty() {

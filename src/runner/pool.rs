@@ -58,6 +58,8 @@ struct State {
     served: u64,
     lost_in_a_row: u64,
     last_failure: Option<Error>,
+    /// Whether the last news of the server, while there was mail for it, is that it took nobody.
+    is_down: bool,
     halt: Option<(Ending, Option<Trouble>)>,
 }
 
@@ -92,11 +94,13 @@ impl Pool {
             under_way: 0,
             connecting: 0,
             open: 0,
-            idle: 0, has_anyone_waited: false,
+            idle: 0,
+            has_anyone_waited: false,
             sessions: 0,
             served: 0,
             lost_in_a_row: 0,
             last_failure: None,
+            is_down: false,
             halt,
         };
         let [idle_bell, busy_bell, clock_bell] = std::array::from_fn(|_| Notify::new());
@@ -267,6 +271,7 @@ impl Pool {
         state.connecting -= 1;
         state.open += 1;
         state.sessions += 1;
+        state.is_down = false;
         state.queue.schedule.begin(Instant::now());
         self.clock_bell.notify_one();
     }
@@ -275,6 +280,7 @@ impl Pool {
         self.ledger.tally().failed_connection(error);
         let state = &mut *lock(&self.state);
         state.connecting -= 1;
+        state.is_down |= state.open == 0 && state.queue.len(Instant::now()) > 0;
         if state.last_failure.replace(error.clone()).is_none()
             && error.is_transient()
             && self.sending.retries > 0
@@ -316,9 +322,7 @@ impl Pool {
         let is_out_of_time = state.queue.is_out_of_time(now);
         let last_failure = state.last_failure.as_ref().map(Trouble::from);
         let (mut ending, mut trouble) = state.halt.take().unwrap_or(match state.queue.len(now) {
-            0 if is_out_of_time && (state.served > 0 || last_failure.is_none()) => {
-                (Ending::OutOfTime, None)
-            }
+            0 if is_out_of_time && !state.is_down => (Ending::OutOfTime, None),
             0 if !is_out_of_time => (Ending::Complete, None),
             _ if state.sessions == 0 => (Ending::NoSession, last_failure),
             _ => (Ending::ServerLost, last_failure),

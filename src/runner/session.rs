@@ -94,7 +94,7 @@ impl<'a> Session<'a> {
                 } else {
                     Parting::Lost
                 };
-            } else if !self.flights.is_empty() || expects_more && !dialogue.has_room() {
+            } else if !self.flights.is_empty() {
                 self.connection.turn().await;
             } else if expects_more {
                 // A mail failed before it was sent. The next may too, so let other tasks run.

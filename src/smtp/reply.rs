@@ -7,8 +7,8 @@ use crate::text::excerpt;
 
 /// The RFC allows 512 octets a line. Real servers write more, so only the whole is bounded.
 const LONGEST_REPLY: usize = 64 * 1024;
-const MOST_FAMILIAR: usize = 6;
-const LONGEST_FAMILIAR: usize = 128;
+const MOST_RECENT: usize = 6;
+const SHORT_LINE: usize = 128;
 
 /// A server's reply: a three-digit code and one or more lines of text (RFC 5321 §4.2).
 ///
@@ -89,16 +89,20 @@ pub(super) struct ReplyParser {
     /// The text of the reply's earlier lines.
     text: String,
     size: usize,
-    /// Most servers say the same few things for every mail, so those are built once.
-    familiar: Vec<(Box<[u8]>, Reply)>,
+    /// The latest replies, each with its bytes if it was one short line. Most servers say the
+    /// same few things for every mail, and those are then built once.
+    recent: Vec<(Option<Box<[u8]>>, Reply)>,
 }
 
 impl ReplyParser {
     /// Takes bytes from the front of `input`, up to the end of the next reply.
-    pub(super) fn next(&mut self, input: &mut &[u8]) -> Result<Option<Reply>, Malformed> {
-        if let Some((line, reply)) = self.familiar.iter().find(|(line, _)| self.size == 0 && input.starts_with(line)) {
-            *input = &input[line.len()..];
-            return Ok(Some(reply.clone()));
+    pub(super) fn next(&mut self, input: &mut &[u8]) -> Result<Option<&Reply>, Malformed> {
+        let mut is_repeat =
+            |line: &[u8]| input.strip_prefix(line).map(|rest| *input = rest).is_some();
+        let mut lines =
+            self.recent.iter().map(|(line, _)| line.as_deref()).filter(|_| self.size == 0);
+        if let Some(index) = lines.position(|line| line.is_some_and(&mut is_repeat)) {
+            return Ok(Some(&self.recent[index].1));
         }
         while !input.is_empty() {
             let end = memchr::memchr(b'\n', input);
@@ -130,14 +134,13 @@ impl ReplyParser {
             self.partial.clear();
             if is_last {
                 // The last line's code counts: a screening server may start with 220 and end with 521.
-                let reply = Reply::new(code, &self.text);
-                if self.size == piece.len() && self.size <= LONGEST_FAMILIAR {
-                    self.familiar.truncate(MOST_FAMILIAR - 1);
-                    self.familiar.insert(0, (piece.into(), reply.clone()));
-                }
+                let line =
+                    (self.size == piece.len() && self.size <= SHORT_LINE).then(|| piece.into());
+                self.recent.truncate(MOST_RECENT - 1);
+                self.recent.insert(0, (line, Reply::new(code, &self.text)));
                 self.text.clear();
                 self.size = 0;
-                return Ok(Some(reply));
+                return Ok(Some(&self.recent[0].1));
             }
             self.text.push('\n');
         }
@@ -169,7 +172,7 @@ mod tests {
     use super::*;
 
     fn parse(mut input: &[u8]) -> Result<Option<Reply>, Malformed> {
-        ReplyParser::default().next(&mut input)
+        ReplyParser::default().next(&mut input).map(Option::<&Reply>::cloned)
     }
 
     #[test]

@@ -105,13 +105,15 @@ impl Transaction {
         }
     }
 
-    pub(super) fn record_rcpt(&mut self, reply: Reply) {
+    pub(super) fn record_rcpt(&mut self, reply: &Reply) {
         self.enrolled += usize::from(reply.is_positive());
         self.recipients[self.answered_rcpts] = match (reply.is_positive(), &self.sender_refusal) {
             (true, _) => Recipient::Enrolled,
             // This refusal is a consequence; the sender's is the cause.
             (false, Some(cause)) => Recipient::Decided(Verdict::Failed(cause.clone())),
-            (false, None) => Recipient::Decided(Verdict::Failed(Error::refusal(Step::Rcpt, reply))),
+            (false, None) => {
+                Recipient::Decided(Verdict::Failed(Error::refusal(Step::Rcpt, reply.clone())))
+            }
         };
         self.answered_rcpts += 1;
     }
@@ -128,17 +130,16 @@ impl Transaction {
     }
 
     /// Gives the reply to DATA or the content to the first `count` recipients that wait for one.
-    pub(super) fn decide(&mut self, count: usize, step: Step, reply: Reply) {
-        let verdict = match reply.is_positive() {
-            true => Verdict::Accepted(reply),
-            false => Verdict::Failed(
-                self.sender_refusal.clone().unwrap_or_else(|| Error::refusal(step, reply)),
-            ),
-        };
+    pub(super) fn decide(&mut self, count: usize, step: Step, reply: &Reply) {
+        let refusal =
+            || self.sender_refusal.clone().unwrap_or_else(|| Error::refusal(step, reply.clone()));
+        let refusal = (!reply.is_positive()).then(refusal);
+        let verdict =
+            || refusal.clone().map_or_else(|| Verdict::Accepted(reply.clone()), Verdict::Failed);
         let waiting =
             self.recipients.iter_mut().filter(|recipient| matches!(recipient, Recipient::Enrolled));
         for recipient in waiting.take(count) {
-            *recipient = Recipient::Decided(verdict.clone());
+            *recipient = Recipient::Decided(verdict());
             self.enrolled -= 1;
         }
     }

@@ -123,6 +123,20 @@ fn a_server_that_stays_down_ends_the_run() {
 }
 
 #[test]
+fn a_server_that_is_down_when_the_duration_ends_is_no_success() {
+    let is_first = std::sync::atomic::AtomicBool::new(true);
+    let once = scripted(move |peer| {
+        is_first.swap(false, SeqCst).then(|| peer.greet("HELP"))??;
+        peer.take_mail()?;
+        peer.send("250 ok\r\n")
+    });
+    let ran = Desk::new().run(&format!(
+        "load --json --connections 1 --rate 2 --duration 2s --retry-delay 30s --server {once}"
+    ));
+    assert_eq!(ran.exits(1).json()["ending"], "server_lost");
+}
+
+#[test]
 fn what_is_not_smtp_ends_in_time_and_names_the_cause() {
     type Script = fn(&mut Peer) -> Option<()>;
     let peers: [(Script, i32, &str); 7] = [

@@ -18,6 +18,7 @@ fn every_shape_gives_the_clean_plan() {
         "Café\r\n\r\nMenu\r\n====\r\n\r\nCake\r\n\r\n===\r\n\r\nSubject: Tea\r\n\r\nAt five",
         "Subject: Café\n\nMenu\n====\n\nCake\n--------\nSUBJECT:Tea\nAt five\n========",
         r#"[{"title":"Café","content":"Menu\n====\n\nCake","id":1},{"Subject":"Tea","Text":"At five"}]"#,
+        "```json\n// exported\n[{\"subject\":\"Café\",\"body\":\"Menu\\n====\\n\\nCake\"},{\"subject\":\"Tea\",\"body\":\"At five\"}]\n```\n",
         r#"{"pranks":[{"subject":"Café","body":"Menu\n====\n\nCake"},{"subject":"Tea","body":"At five"}]}"#,
     ];
     for shape in shapes {

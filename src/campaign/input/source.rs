@@ -60,7 +60,21 @@ impl Source {
                 _ => problem,
             }
         })?;
-        Self::decode(name, bytes, legacy, problems)
+        Self::decode(name, bytes, legacy, problems).map(Self::without_code_fence)
+    }
+
+    /// A list copied from Markdown brings its fence along. The lines keep their numbers.
+    fn without_code_fence(mut self) -> Self {
+        let start = self.text.len() - self.text.trim_start().len();
+        if let Some(inside) =
+            self.text.trim().strip_prefix("```").and_then(|rest| rest.strip_suffix("\n```"))
+        {
+            let (opening, end) =
+                (inside.find('\n').unwrap_or(inside.len()), start + 3 + inside.len());
+            self.text.truncate(end);
+            self.text.drain(start..start + 3 + opening);
+        }
+        self
     }
 
     pub(crate) fn decode(

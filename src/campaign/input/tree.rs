@@ -28,7 +28,7 @@ enum Root<'a> {
 impl<'a> Document<'a> {
     /// `None` for a source that looks like neither; `Some(None)` for one with a syntax error.
     pub(crate) fn recognise(source: &'a Source, problems: &mut Problems) -> Option<Option<Self>> {
-        if looks_like_json(&source.text) {
+        if looks_like_json(after_comments(&source.text)) {
             Some(Self::json(source).map_err(|problem| problems.error(|| problem)).ok())
         } else {
             looks_like_toml(&source.text).then(|| Self::toml(source, problems))
@@ -48,7 +48,10 @@ impl<'a> Document<'a> {
         });
         for error in &errors {
             problems.error(|| {
+                let line_start = source.text.get(..start(error)).and_then(|before| before.rfind('\n')).map_or(0, |end| end + 1);
+                let line = source.text[line_start..].lines().next().unwrap_or_default();
                 let fix = match error.message() {
+                    _ if line.contains('\u{a0}') => "this line has a no-break space; type an ordinary one in its place",
                     message if message.contains("escape") || message.contains("unicode") => "write a Windows path with / or in 'single quotes'",
                     message if message.contains("duplicate") => "keep one of the two",
                     _ => "write key = value, with text in straight \"quotes\", and text of several lines in \"\"\"three\"\"\"",
@@ -70,8 +73,9 @@ impl<'a> Document<'a> {
             ));
             return Err(problem.at(source.place(index..index + 1)).fix("give a flat array"));
         }
-        let root = serde_json::from_str(trim(&source.text)).map_err(|error| {
-            let line = trim(&source.text).split('\n').nth(error.line().saturating_sub(1)).unwrap_or_default();
+        let json = after_comments(&source.text);
+        let root = serde_json::from_str(json).map_err(|error| {
+            let line = json.split('\n').nth(error.line().saturating_sub(1)).unwrap_or_default();
             let rest = &line[line.floor_char_boundary(error.column().saturating_sub(1))..];
             let message = error.to_string();
             Problem::new(format!("not valid JSON: {}", message.split(" at line ").next().unwrap_or_default()))
@@ -90,24 +94,29 @@ impl<'a> Document<'a> {
     }
 }
 
+/// Some exports put a line of comment above their JSON.
+fn after_comments(mut text: &str) -> &str {
+    text = trim(text);
+    while text.starts_with('#') || text.starts_with("//") {
+        text = trim(text.split_once('\n').map_or("", |(_, rest)| rest));
+    }
+    text
+}
+
 /// A text list may start with `[Team] Ann <…>`, and a subject with `{{sender.name}}`.
 fn looks_like_json(text: &str) -> bool {
-    let mut marks = trim(text).chars().filter(|c| !c.is_whitespace());
+    let mut marks = text.chars().filter(|c| !c.is_whitespace());
     match (marks.next(), marks.next(), marks.next()) {
         (Some('['), Some('['), third) => !third.is_some_and(char::is_alphabetic),
         (Some('['), Some('"' | '\'' | '{' | ']') | None, _)
         | (Some('{'), Some('"' | '\'' | '}') | None, _) => true,
-        (Some('['), ..) => serde_json::from_str::<&RawValue>(trim(text)).is_ok(),
+        (Some('['), ..) => serde_json::from_str::<&RawValue>(text).is_ok(),
         _ => false,
     }
 }
 
 fn looks_like_toml(text: &str) -> bool {
-    let first = text
-        .lines()
-        .map(trim)
-        .find(|line| !line.is_empty() && !line.starts_with('#'))
-        .unwrap_or_default();
+    let first = after_comments(text).lines().next().map_or("", trim);
     let is_key = |name: &str| {
         !name.is_empty() && name.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_')
     };

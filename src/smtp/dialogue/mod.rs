@@ -252,20 +252,23 @@ impl Dialogue {
     /// Takes bytes from the server, and says whether they completed a reply or ended the session.
     pub(super) fn receive(&mut self, mut input: &[u8]) -> bool {
         let mut moved = false;
+        // Set aside, so that the dialogue can change while it looks at a reply that the parser owns.
+        let mut parser = std::mem::take(&mut self.parser);
         while !input.is_empty() && self.closed.is_none() {
             if self.step() == Step::Tls {
                 // They were not protected, yet would be read as if they had been (RFC 7457 §2.2).
                 let cause = "the server sent bytes between its reply to STARTTLS and the handshake";
                 self.close(Error::new(ErrorKind::Tls, Step::Tls, cause));
-                break;
+                return true;
             }
-            match self.parser.next(&mut input) {
+            match parser.next(&mut input) {
                 Ok(Some(reply)) => self.take_reply(reply),
-                Ok(None) => return moved,
+                Ok(None) => break,
                 Err(malformed) => self.close_on(malformed),
             }
             moved = true;
         }
+        self.parser = parser;
         moved
     }
 
@@ -284,18 +287,18 @@ impl Dialogue {
         });
     }
 
-    fn take_reply(&mut self, reply: Reply) {
+    fn take_reply(&mut self, reply: &Reply) {
         match self.traffic.0.iter_mut().find(|(code, _)| *code == reply.code()) {
             Some((_, count)) => *count += 1,
             None => self.traffic.0.push((reply.code(), 1)),
         }
         let reply = match &self.exchange {
-            Some(exchange) if reply.code() != 334 => exchange.without_secrets(&reply),
+            Some(exchange) if reply.code() != 334 => &exchange.without_secrets(reply),
             _ => reply,
         };
         let owner = self.transactions.front().filter(|oldest| !oldest.span.is_none());
         let in_group = owner.map(|oldest| oldest.span.enter());
-        self.transcript.read(&reply, self.exchange.as_ref());
+        self.transcript.read(reply, self.exchange.as_ref());
         drop(in_group);
         self.on_reply(reply);
         self.advance();

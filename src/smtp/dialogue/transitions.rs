@@ -60,10 +60,10 @@ impl Dialogue {
         true
     }
 
-    pub(super) fn on_reply(&mut self, reply: Reply) {
+    pub(super) fn on_reply(&mut self, reply: &Reply) {
         let Some(step) = self.expected.pop_front() else {
             return match reply.code() {
-                421 => self.close(Error::refusal(Step::Command, reply)),
+                421 => self.close(Error::refusal(Step::Command, reply.clone())),
                 _ => self.close_on_unexpected(Step::Command, reply),
             };
         };
@@ -72,14 +72,14 @@ impl Dialogue {
         }
         match (step, reply.code()) {
             (Step::Ehlo, 500..) if self.helo_fallback => return self.helo(),
-            (Step::Ehlo, 200..300) => self.extensions = Extensions::parse(&reply),
+            (Step::Ehlo, 200..300) => self.extensions = Extensions::parse(reply),
             (Step::Helo, 200..300) => self.extensions = Extensions::default(),
             (Step::StartTls, 220) => self.expected.push_back(Step::Tls),
             (Step::Auth, 334) => {
-                return match self.exchange.as_mut().and_then(|exchange| exchange.respond(&reply)) {
+                return match self.exchange.as_mut().and_then(|exchange| exchange.respond(reply)) {
                     Some(response) => self.send(Command::Auth(&response)),
                     None => {
-                        self.close_on_unexpected(step, Reply::new(334, "(one challenge too many)"))
+                        self.close_on_unexpected(step, &Reply::new(334, "(one challenge too many)"))
                     }
                 };
             }
@@ -94,14 +94,14 @@ impl Dialogue {
                 "the session was ended with QUIT",
             )),
             (_, 421) | (Step::Greeting | Step::Rset, 300..) => {
-                self.close(Error::refusal(step, reply))
+                self.close(Error::refusal(step, reply.clone()))
             }
             _ => {}
         }
     }
 
     /// Replies come in order, so this one is about the oldest mail.
-    fn on_transaction_reply(&mut self, step: Step, reply: Reply) {
+    fn on_transaction_reply(&mut self, step: Step, reply: &Reply) {
         let is_written = self.content_is_written();
         let is_lmtp = self.protocol == Protocol::Lmtp;
         let Some(oldest) = self.transactions.front_mut() else { return };
@@ -109,17 +109,17 @@ impl Dialogue {
         match (step, reply.code()) {
             (Step::Content, 421) if is_lmtp && oldest.enrolled() > 1 => {
                 // It is one recipient's reply; the others may have been served.
-                oldest.decide(1, step, reply.clone());
-                return self.close(Error::refusal(step, reply));
+                oldest.decide(1, step, reply);
+                return self.close(Error::refusal(step, reply.clone()));
             }
             // The server is leaving, and acts on nothing after this command (RFC 5321 §3.8).
-            (_, 421) => return self.close_knowing(Error::refusal(step, reply), 0),
+            (_, 421) => return self.close_knowing(Error::refusal(step, reply.clone()), 0),
             (Step::Rset, 200..300) => return,
-            (Step::Rset, _) => return self.close(Error::refusal(step, reply)),
+            (Step::Rset, _) => return self.close(Error::refusal(step, reply.clone())),
             (Step::Data, 354) => return self.on_go_ahead(),
             (Step::Data, ..400) | (_, 300..400) => return self.close_on_unexpected(step, reply),
             (Step::Mail, 200..300) => {}
-            (Step::Mail, _) => oldest.sender_refusal = Some(Error::refusal(step, reply)),
+            (Step::Mail, _) => oldest.sender_refusal = Some(Error::refusal(step, reply.clone())),
             (Step::Rcpt, _) => oldest.record_rcpt(reply),
             (Step::Data, _) => {
                 oldest.decide(usize::MAX, step, reply);
@@ -161,7 +161,7 @@ impl Dialogue {
             drop(in_group);
             return self.close_on_unexpected(
                 Step::Data,
-                Reply::new(354, "(for a mail that it had refused)"),
+                &Reply::new(354, "(for a mail that it had refused)"),
             );
         }
         // With nobody accepted, this dot stands alone (RFC 2920 §3.1).
@@ -187,7 +187,7 @@ impl Dialogue {
         self.events.push_back(Event::Finished(over.verdicts(None, false)));
     }
 
-    fn close_on_unexpected(&mut self, step: Step, reply: Reply) {
+    fn close_on_unexpected(&mut self, step: Step, reply: &Reply) {
         self.close(Error::new(
             ErrorKind::Protocol,
             step,
