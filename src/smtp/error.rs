@@ -7,6 +7,8 @@ use std::sync::Arc;
 use super::{Reply, Step};
 use crate::mail::Address;
 
+pub(crate) const CHECK_THE_PORT: &str = "check that this is the SMTP port, and not a web port such as MailDev's 1080; if it starts with TLS, set tls = \"implicit\"";
+
 /// What went wrong. Each of smtplib's exceptions has its kind.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

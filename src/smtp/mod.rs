@@ -14,6 +14,7 @@ mod extensions;
 mod fuzzing;
 mod options;
 mod output;
+mod prompt_acks;
 mod reply;
 mod server;
 mod state;
@@ -35,6 +36,7 @@ pub(crate) use auth::cram_md5_digest;
 pub(crate) use connection::Connection;
 pub(crate) use dialogue::{Event, Style, Traffic, WIRE};
 pub(crate) use endpoint::{Endpoint, check_host};
+pub(crate) use error::CHECK_THE_PORT;
 #[cfg(fuzzing)]
 pub(crate) use fuzzing::converse_with;
 pub(crate) use options::Dsn;

@@ -10,6 +10,7 @@ use tokio::net::{TcpSocket, TcpStream};
 use tokio::time::timeout;
 use tokio_rustls::TlsConnector;
 
+use super::prompt_acks::PromptAcks;
 use super::{Error, ErrorKind, Server, Step, Target, Tls, TlsDetails, tls};
 use crate::units::show_duration;
 
@@ -112,7 +113,7 @@ impl Dialer {
             match open_tcp(address, source).await {
                 Ok(stream) => {
                     let own = stream.local_addr()?.ip();
-                    return Ok((Box::new(stream), Some(own)));
+                    return Ok((Box::new(PromptAcks::new(stream)), Some(own)));
                 }
                 Err(error) => first_error = first_error.or(Some(error)),
             }

@@ -8,6 +8,7 @@ use tracing::debug;
 use super::Client;
 use crate::smtp::auth::Exchange;
 use crate::smtp::command::Command;
+use crate::smtp::error::CHECK_THE_PORT;
 use crate::smtp::server::{EXPOSED_PASSWORD, USE_TLS};
 use crate::smtp::{
     AuthMethod, Dialer, Error, ErrorKind, Mechanism, Protocol, Reply, Secret, Server, Step, Tls,
@@ -63,10 +64,9 @@ impl Client {
         }
         let start = Instant::now();
         let (step, greeting) = self.answer().await.map_err(|error| match error.kind() {
-            ErrorKind::Timeout | ErrorKind::Disconnected if tls != Tls::Implicit => error
-                .with_hint(
-                    "check the port; if it expects TLS from the start, set tls = \"implicit\"",
-                ),
+            ErrorKind::Timeout | ErrorKind::Disconnected if tls != Tls::Implicit => {
+                error.with_hint(CHECK_THE_PORT)
+            }
             ErrorKind::Disconnected => error.with_hint(AFTER_HANDSHAKE),
             _ => error,
         })?;

@@ -18,6 +18,7 @@ pub(crate) use self::transcript::TARGET as WIRE;
 use self::transcript::Transcript;
 use super::auth::Exchange;
 use super::command::{Command, Line};
+use super::error::CHECK_THE_PORT;
 use super::output::Output;
 use super::reply::{Malformed, ReplyParser};
 use super::state::State;
@@ -280,9 +281,7 @@ impl Dialogue {
         };
         let error = Error::new(ErrorKind::Protocol, self.step(), cause);
         self.close(match self.step() {
-            Step::Greeting => error.with_hint(
-                "check the port; if it expects TLS from the start, set tls = \"implicit\"",
-            ),
+            Step::Greeting => error.with_hint(CHECK_THE_PORT),
             _ => error,
         });
     }
