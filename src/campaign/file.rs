@@ -1,5 +1,6 @@
 //! Reads a campaign file and the lists that it names, and finds every problem in one go.
 
+use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -153,12 +154,22 @@ pub(super) fn assemble(
         most: most.min(victims.len()),
         overlap: settings.overlap,
     };
+    let mut seen = HashSet::new();
+    let witnesses = settings
+        .cc
+        .iter()
+        .map(Mailbox::address)
+        .chain(&settings.bcc)
+        .filter(|witness| seen.insert(witness.identity()))
+        .cloned()
+        .collect();
     let script = Script {
         victims,
         pranks,
         rules,
         cc: settings.cc,
         bcc: settings.bcc,
+        witnesses,
         body_size: settings.body_size,
     };
     Ok(Campaign {

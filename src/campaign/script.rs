@@ -15,6 +15,8 @@ pub(crate) struct Script {
     pub(crate) rules: Rules,
     pub(super) cc: Vec<Mailbox>,
     pub(super) bcc: Vec<Address>,
+    /// Those of `cc` and `bcc`, each once.
+    pub(super) witnesses: Vec<Address>,
     pub(super) body_size: usize,
 }
 
@@ -35,13 +37,9 @@ impl Script {
         Group { script: self, deal }
     }
 
-    fn witnesses(&self) -> impl Iterator<Item = &Address> {
-        self.cc.iter().map(Mailbox::address).chain(&self.bcc)
-    }
-
     /// Every address that can stand in an envelope.
     pub(crate) fn addresses(&self) -> impl Iterator<Item = &Address> {
-        self.victims.iter().map(Mailbox::address).chain(self.witnesses())
+        self.victims.iter().map(Mailbox::address).chain(&self.witnesses)
     }
 
     pub(crate) fn fingerprints(&self) -> Fingerprints {
@@ -115,11 +113,11 @@ impl<'a> Group<'a> {
     pub(crate) fn envelope(&self) -> Vec<Address> {
         let mut envelope: Vec<_> =
             self.recipients().map(|mailbox| mailbox.address().clone()).collect();
-        for witness in self.script.witnesses() {
-            if !envelope.iter().any(|address| address.identity() == witness.identity()) {
-                envelope.push(witness.clone());
-            }
-        }
+        let is_member = |witness: &Address| {
+            self.recipients().any(|member| member.address().identity() == witness.identity())
+        };
+        envelope
+            .extend(self.script.witnesses.iter().filter(|witness| !is_member(witness)).cloned());
         envelope
     }
 

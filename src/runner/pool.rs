@@ -18,12 +18,14 @@ use super::worker::Worker;
 use super::{Mails, Progress};
 use crate::campaign::Sending;
 use crate::report::{Ending, Frame, Report, Trouble};
-use crate::smtp::{Dialer, Error, WIRE};
+use crate::smtp::{CHECK_THE_PORT, Dialer, Error, WIRE};
 use crate::sync::lock;
 
 /// How long QUIT may take. It changes no outcome.
 pub(super) const GRACE: Duration = Duration::from_secs(1);
 const TICK: Duration = Duration::from_millis(100);
+/// A wrong port may say nothing until every try has timed out, so the user is told early.
+const TICKS_OF_SILENCE: u64 = 40;
 /// The mails, beyond one a connection, that may each use up their retries on lost sessions
 /// before the server counts as down.
 const PATIENCE_IN_MAILS: u64 = 32;
@@ -168,9 +170,15 @@ impl Pool {
     }
 
     async fn publish_progress(&self) {
-        loop {
+        for tick in 0u64.. {
             self.check(self.ledger.flush_results());
-            let connections = lock(&self.state).open;
+            let (connections, is_silent) = {
+                let state = lock(&self.state);
+                (state.open, state.sessions == 0 && state.last_failure.is_none())
+            };
+            if is_silent && tick == TICKS_OF_SILENCE {
+                warn!("still waiting for {}; {CHECK_THE_PORT}", self.dialer.server);
+            }
             self.control.publish(Progress { connections, ..self.ledger.progress() });
             sleep(TICK).await;
         }

@@ -73,7 +73,12 @@ impl<'a> Session<'a> {
             }
             let is_idle = self.flights.is_empty();
             self.take_events(now);
-            self.write_journal().await;
+            if self.worker.pool.has_company() {
+                // The others prepare their writes meanwhile. Those then reach the server in a
+                // burst, which wakes it once, and one write to the journal serves them all.
+                tokio::task::yield_now().await;
+            }
+            self.write_journal();
 
             let dialogue = &self.connection.dialogue;
             if is_waiting {
@@ -208,13 +213,9 @@ impl<'a> Session<'a> {
     }
 
     /// Nothing goes to the server that the journal does not know of.
-    async fn write_journal(&mut self) {
+    fn write_journal(&mut self) {
         let pool = &self.worker.pool;
         let Some(journal) = &pool.ledger.journal else { return };
-        if pool.has_company() {
-            // The other workers add their records meanwhile, and one write serves them all.
-            tokio::task::yield_now().await;
-        }
         let is_written = pool.check(journal.flush());
         if std::mem::take(&mut self.has_unrecorded_content) && !is_written {
             self.break_off("the journal could not be written");

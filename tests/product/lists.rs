@@ -88,6 +88,7 @@ fn no_row_vanishes() {
     let desk = Desk::new();
     let errors = [
         ("zoe.example.org\nann@example.org\njose@example.org", "`zoe.example.org`: no @"),
+        ("zoe at example\nann@example.org\njose@example.org", "no @"),
         ("email.example.org\nann@example.org\njose@example.org", "no @"),
         (
             "Zoé,zoe.example.org\nAnn,ann@example.org\nJosé,jose@example.org",

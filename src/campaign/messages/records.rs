@@ -7,8 +7,8 @@ use crate::mail::ExtraHeader;
 use crate::text::{excerpt, nearest};
 
 const LIST_KEYS: [&str; 6] = ["messages", "pranks", "mails", "emails", "jokes", "message"];
-const SUBJECT: [&str; 2] = ["subject", "title"];
-const BODY: [&str; 4] = ["body", "content", "text", "message"];
+pub(super) const SUBJECT: [&str; 2] = ["subject", "title"];
+pub(super) const BODY: [&str; 4] = ["body", "content", "text", "message"];
 const FIELDS: [&str; 5] = ["subject", "body", "html", "attachments", "headers"];
 
 impl MessageReader<'_> {

@@ -2,7 +2,8 @@
 
 use super::MessageReader;
 use super::prank::Parts;
-use crate::campaign::input::{Problem, Source, trim};
+use super::records::{BODY, SUBJECT};
+use crate::campaign::input::{Problem, Source, simplify, trim};
 use crate::text::strip_prefix_any_case;
 
 /// The subject of a line that starts with `Subject:`.
@@ -34,11 +35,37 @@ enum Style {
     LongRules,
 }
 
+/// The format that a first line gives away, if it is one that would be misread as a message.
+fn foreign_format(line: &str) -> Option<&'static str> {
+    let has_column =
+        |names: &[&str]| line.split([',', ';', '\t']).any(|cell| names.contains(&&*simplify(cell)));
+    if has_column(&SUBJECT) && has_column(&BODY) {
+        Some("a table")
+    } else if trim(line) == "messages:"
+        || line.strip_prefix("- ").and_then(labelled_subject).is_some()
+    {
+        Some("YAML")
+    } else {
+        line.starts_with("<?xml").then_some("XML")
+    }
+}
+
 impl MessageReader<'_> {
     pub(super) fn read_text(&mut self, source: &Source, is_one_message: bool) {
         self.reading.note("text");
         let text = &source.text;
-        let style = match text.lines().find(is_text).and_then(labelled_subject) {
+        let first = text.lines().find(is_text).unwrap_or_default();
+        if let Some(format) = foreign_format(first) {
+            let problem = Problem::new(format!(
+                "this looks like {format}, and messages are not read from that"
+            ));
+            return self.problems.error(|| {
+                problem
+                    .at(source.place_of(first))
+                    .fix("write them as TOML, as JSON, or as text split by ===")
+            });
+        }
+        let style = match labelled_subject(first) {
             Some(_) => Style::Labelled,
             None if is_one_message => Style::Labelled,
             None if text.lines().any(|line| matches!(rule(line), Some(('=', ..=3)))) => {

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::words::looks_mistyped;
 use crate::campaign::input::{Place, Problem, trim};
 use crate::mail::{self, Address, AddressError, Mailbox, unquote};
 use crate::text::{excerpt, strip_prefix_any_case};
@@ -17,9 +18,15 @@ impl Fault<'_> {
     pub(super) fn problem(&self, place: Place<'_>) -> Problem {
         match self {
             Self::Address(text, cause) => {
+                let fix = match *cause == AddressError::NoAt && !looks_mistyped(text) {
+                    true => {
+                        "write it as name@example.org; in a text or CSV file, a heading or a note starts with #"
+                    }
+                    false => cause.fix(),
+                };
                 Problem::new(format!("bad address `{}`: {cause}", excerpt(text, 64)))
                     .at(place.find(text))
-                    .fix(cause.fix())
+                    .fix(fix)
             }
             Self::Name(error) => Problem::from(error).at(place),
             Self::AddressInName(name) => Problem::new(

@@ -54,8 +54,8 @@ pub(super) fn from_array(node: Node<'_>, settings: &Settings, problems: &mut Pro
 /// Gathers what the readers of each shape find, and keeps each address once.
 struct List<'a> {
     mailboxes: Vec<Mailbox>,
-    /// Each mailbox's place with its hash, which spares a second copy of every address.
-    seen: HashTable<(u32, u32)>,
+    /// Places in `mailboxes`, which spares a second copy of every address.
+    seen: HashTable<u32>,
     hasher: RandomState,
     /// The user's choice of column or key.
     column: Option<&'a str>,
@@ -68,7 +68,12 @@ impl<'a> List<'a> {
     fn new(source: &Source, settings: &'a Settings, problems: &'a mut Problems) -> Self {
         Self {
             mailboxes: Vec::new(),
-            seen: HashTable::new(),
+            // Growing a table of millions misses the cache for every entry.
+            seen: HashTable::with_capacity(
+                memchr::memchr_iter(b'@', source.text.as_bytes())
+                    .count()
+                    .min(source.text.len() / 8),
+            ),
             hasher: RandomState::new(),
             column: settings.victims_column.as_deref(),
             reading: Reading::new("address", &source.name),
@@ -84,14 +89,15 @@ impl<'a> List<'a> {
             Err(fault) => return self.problems.error(|| fault.problem(place())),
         };
         let identity = mailbox.address().identity();
-        let hash = self.hasher.hash_one(&identity) as u32;
-        let widen = |hash: u32| u64::from(hash) << 32 | u64::from(hash);
-        let is_same = |&(place, other): &(u32, u32)| {
-            other == hash && self.mailboxes[place as usize].address().identity() == identity
-        };
-        match self.seen.entry(widen(hash), is_same, |&(_, hash)| widen(hash)) {
+        let identity_at = |&place: &u32| self.mailboxes[place as usize].address().identity();
+        let rehash = |place: &u32| self.hasher.hash_one(identity_at(place));
+        match self.seen.entry(
+            self.hasher.hash_one(&identity),
+            |place| identity_at(place) == identity,
+            rehash,
+        ) {
             Entry::Vacant(entry) => {
-                entry.insert((self.mailboxes.len() as u32, hash));
+                entry.insert(self.mailboxes.len() as u32);
                 drop(identity);
                 self.mailboxes.push(mailbox);
             }

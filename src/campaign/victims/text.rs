@@ -5,24 +5,28 @@ use super::words::{Label, label, looks_mistyped};
 use crate::campaign::input::{Source, trim};
 use crate::text::strip_prefix_any_case;
 
+/// Of lines above the first address.
+const MOST_HEADINGS: usize = 3;
+/// How far a closing quote or bracket is looked for, which keeps the work linear.
+const LONGEST_QUOTE: usize = 400;
+
 pub(super) fn read(source: &Source, list: &mut List<'_>) {
     list.reading.note("text");
-    let mut is_at_the_top = true;
+    let mut headings_left = MOST_HEADINGS;
     for line in source.text.lines().map(trim).filter(|line| !line.is_empty()) {
         if line.starts_with('#') {
             list.reading.skip("comment");
             continue;
         }
-        is_at_the_top &= !line.contains('@') && !looks_mistyped(line);
-        if is_at_the_top
-            && label(line).is_some_and(|label| matches!(label, Label::Address | Label::Person))
-        {
+        let may_be_a_heading = headings_left > 0 && !line.contains('@') && !looks_mistyped(line);
+        if may_be_a_heading && matches!(label(line), Some(Label::Address | Label::Person)) {
             list.reading.skip("header");
-        } else if is_at_the_top && line.contains(char::is_whitespace) && source.text.contains('@') {
+            headings_left = 0;
+        } else if may_be_a_heading && line.contains(' ') && !line.starts_with(char::is_lowercase) {
             list.skip_title(source.place_of(line));
-            is_at_the_top = list.problems.warnings() < 20;
+            headings_left -= 1;
         } else {
-            is_at_the_top = false;
+            headings_left = 0;
             let line = ["To:", "Cc:", "Bcc:"]
                 .iter()
                 .find_map(|field| strip_prefix_any_case(line, field))
@@ -102,7 +106,11 @@ fn end_of_piece(line: &str, start: usize) -> (usize, usize) {
                     is_escaped = !is_literal && next == b'\\';
                     !is_literal && next == closing
                 };
-                index += rest.iter().take(1000).position(is_closing).map_or(0, |length| length + 1);
+                index += rest
+                    .iter()
+                    .take(LONGEST_QUOTE)
+                    .position(is_closing)
+                    .map_or(0, |length| length + 1);
             }
             _ => {}
         }
