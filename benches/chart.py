@@ -14,11 +14,10 @@ def draw(panels: dict[str, dict[str, float]]) -> str:
         for client, rate in sorted(rates.items(), key=lambda pair: -pair[1]):
             y += ROW
             length = rate / max(rates.values()) * (WIDTH - LABELS - 80)
-            colour = COLOURS.get(client.split(",")[0], "#7d8898")
+            fill = 'fill="' + COLOURS.get(client.split(",")[0], "#7d8898") + '"'
             shapes += [
                 f'<text x="{LABELS - 8}" y="{y}" text-anchor="end">{escape(client)}</text>',
-                f'<rect x="{LABELS}" y="{y - 13}" width="{length:.1f}" height="16" '
-                f'fill="{colour}"/>',
+                f'<rect x="{LABELS}" y="{y - 13}" width="{length:.1f}" height="16" {fill}/>',
                 f'<text x="{LABELS + length + 6:.1f}" y="{y}">{rate:,.0f}</text>',
             ]
         y += ROW // 2

@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory, TemporaryFile
 
 ROOT = Path(__file__).resolve().parent.parent
 PRANKD = str(ROOT / "target/release/prankd")
-HELPER = str(ROOT / "benches/target/release/prankd-bench")
+HELPER = str(ROOT / "benches/target/release/examples/prankd-bench")
 INSTALLED = Path(os.environ.get("PRANKD_SERVERS", ROOT / "target/servers"))
 
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import servers
 from servers import HELPER, INSTALLED, PRANKD, Server
 
-ROUNDS = 5
-SECONDS_A_RUN = 1.5
+ROUNDS = 7
+SECONDS_A_RUN = 1.2
 PEERS = ("smtp-source", "mail-send", "lettre", "smtplib")
 # With DATA unless it says otherwise, since the peers have no BDAT.
 PRANKD_FLAGS = {
@@ -38,7 +38,9 @@ class Case:
 def write_inputs(folder: Path) -> None:
     addresses = "".join(f"user{number}@example.org\n" for number in range(1, 1001))
     (folder / "victims.txt").write_text(addresses)
-    message = '[[messages]]\nsubject = "Réunion: café ☕"\nbody = "Le café crème est servi à midi."\n'
+    message = (
+        '[[messages]]\nsubject = "Réunion: café ☕"\nbody = "Le café crème est servi à midi."\n'
+    )
     (folder / "campaign.toml").write_text(
         f'victims = "victims.txt"\ngroups = 1\ngroup_size = 4\nseed = 1\n{message}'
     )

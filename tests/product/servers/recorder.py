@@ -10,6 +10,11 @@ from pathlib import Path
 from aiosmtpd.smtp import SMTP, AuthResult, Envelope, LoginPassword, Session
 
 
+def note(mail: object) -> None:
+    with Path("mails.jsonl").open("a") as file:
+        print(json.dumps(mail), file=file)
+
+
 class Recorder:
     async def handle_DATA(self, _server: SMTP, _session: Session, envelope: Envelope) -> str:
         mail = {
@@ -18,8 +23,7 @@ class Recorder:
             "options": envelope.mail_options,
             "content": (envelope.original_content or b"").decode(),
         }
-        with Path("mails.jsonl").open("a") as file:
-            print(json.dumps(mail), file=file)
+        note(mail)
         return "250 noted"
 
 
@@ -50,7 +54,9 @@ async def main(port: int, mode: str) -> None:
         )
 
     implicit = context if mode in ("implicit", "mutual") else None
-    server = await asyncio.get_running_loop().create_server(session, "127.0.0.1", port, ssl=implicit)
+    server = await asyncio.get_running_loop().create_server(
+        session, "127.0.0.1", port, ssl=implicit
+    )
     await server.serve_forever()
 
 
