@@ -23,6 +23,12 @@ pub(super) fn load(path: &Path, flags: &[(&str, &str)]) -> Result<Campaign, Prob
                 .with(problem.or_fix("check the path; `prankd init` writes a starter campaign")));
         }
     };
+    if source.text.contains('@') && !source.text.contains('=') {
+        let fix = "give the campaign file, which names its lists; another list goes in with --victims or --messages";
+        return Err(problems.with(
+            Problem::new(format!("{} looks like a list, not a campaign", source.name)).fix(fix),
+        ));
+    }
     let Some(document) = Document::toml(&source, &mut problems) else { return Err(problems) };
     let folder = path.parent().unwrap_or(Path::new(""));
     let is_flag = |name: &str| flags.iter().any(|(flag, _)| *flag == name);

@@ -8,15 +8,17 @@ mod header;
 mod mailbox;
 mod message;
 mod mime;
+mod sender;
 mod stamp;
 #[cfg(test)]
 mod tests;
 mod transfer;
 
-pub use address::{Address, AddressError, Sender};
+pub use address::{Address, AddressError};
 pub use error::Error;
 pub use mailbox::Mailbox;
 pub use message::{Message, MessageBuilder};
+pub use sender::Sender;
 
 pub(crate) use address::ascii_domain;
 pub(crate) use content::{Block, Body, Content, MAX_MAIL_SIZE};

@@ -18,7 +18,7 @@ pub struct Failure {
     pub step: Step,
     /// The reply's code, if the server gave one.
     pub code: Option<u16>,
-    /// The reply or the cause, safe to print, with `…` for addresses and queue numbers.
+    /// The reply or the cause, safe to print, with `…` for addresses, sizes and queue numbers.
     pub text: String,
     /// How many groups, or connections, ended this way.
     pub count: u64,
@@ -77,8 +77,12 @@ fn generalise(text: &str) -> String {
             && word.contains(|c: char| c.is_ascii_alphabetic())
             && !word.contains(['.', '/'])
     };
+    let following = text.split(' ').skip(1).chain([""]);
+    let varies =
+        |word: &str, next: &str| word.contains('@') || is_identifier(word) || next == "bytes,";
     let words = text
         .split(' ')
-        .map(|word| if word.contains('@') || is_identifier(word) { "…" } else { word });
+        .zip(following)
+        .map(|(word, next)| if varies(word, next) { "…" } else { word });
     excerpt(&words.collect::<Vec<_>>().join(" "), 300)
 }

@@ -66,7 +66,7 @@ fn parameters_are_sent_and_a_missing_extension_is_exit_3() {
         .says("set in_flight = 1");
     desk.run(&format!("run -v --server {}", mock.address))
         .exits(1)
-        .says("SIZE limit of 100")
+        .says("8  MAIL      the mail has … bytes, over the server's SIZE limit of 100")
         .never_says("MAIL FROM");
 }
 

@@ -45,6 +45,8 @@ fn each_mistake_names_its_cause() {
         ("missing.toml", "prankd init"),
         ("none.toml", "does not set `groups`"),
         ("syntax.toml", "syntax.toml:2:"),
+        ("lists/victims.txt", "looks like a list, not a campaign"),
+        ("--messages lists/victims.txt", "looks like a list of addresses"),
         ("--groups 0", "1 or more"),
         ("--groups -1", "1 or more"),
         ("--group-size 1,6", "from 2 to 5"),

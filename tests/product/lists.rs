@@ -89,6 +89,10 @@ fn no_row_vanishes() {
     let errors = [
         ("zoe.example.org\nann@example.org\njose@example.org", "`zoe.example.org`: no @"),
         ("zoe at example\nann@example.org\njose@example.org", "no @"),
+        (
+            "ann@example.org, bob.example.org\ncy@example.org, dan.example.org",
+            "`bob.example.org`: no @",
+        ),
         ("email.example.org\nann@example.org\njose@example.org", "no @"),
         (
             "Zoé,zoe.example.org\nAnn,ann@example.org\nJosé,jose@example.org",
@@ -113,6 +117,10 @@ fn no_row_vanishes() {
         plan(&desk, list, "").exits(2).says(words);
     }
     plan(&desk, format!("{BARE}Ann@Example.ORG"), "").exits(0).says("in the list already");
+
+    plan(&desk, "a@example.org,Ann\nb@example.org,Bob\nc@example.org,d@example.org", "")
+        .exits(0)
+        .says("it is left out");
 
     let two_columns = "Class 4B\nname,email,Parent\nZoé,zoe@example.org,p1@example.org\nAnn,ann@example.org,p2@example.org\nBob,,\n";
     plan(&desk, two_columns, "").exits(2).says("columns 2 (\"email\") and 3 (\"Parent\")");

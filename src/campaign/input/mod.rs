@@ -1,5 +1,6 @@
 //! Files as text and as trees, and problems that point into them.
 
+mod document;
 mod problem;
 mod reading;
 mod source;
@@ -9,8 +10,9 @@ pub use self::problem::Problems;
 #[cfg(feature = "cli")]
 pub(crate) use self::source::take_limited;
 pub(super) use self::{
+    document::Document,
     problem::{Place, Problem},
-    tree::{Document, Entry, Kind, Node},
+    tree::{Entry, Kind, Node},
 };
 pub(crate) use self::{
     reading::Reading,

@@ -35,11 +35,18 @@ enum Style {
     LongRules,
 }
 
-/// The format that a first line gives away, if it is one that would be misread as a message.
-fn foreign_format(line: &str) -> Option<&'static str> {
+/// What a text is, if it is something else that would be misread as a message. `line` is its first.
+fn foreign_format(text: &str, line: &str) -> Option<&'static str> {
     let has_column =
         |names: &[&str]| line.split([',', ';', '\t']).any(|cell| names.contains(&&*simplify(cell)));
-    if has_column(&SUBJECT) && has_column(&BODY) {
+    let entries =
+        || text.lines().map(trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
+    if entries().nth(1).is_some()
+        && entries().all(|line| line.contains('@'))
+        && labelled_subject(line).is_none()
+    {
+        Some("a list of addresses")
+    } else if has_column(&SUBJECT) && has_column(&BODY) {
         Some("a table")
     } else if trim(line) == "messages:"
         || line.strip_prefix("- ").and_then(labelled_subject).is_some()
@@ -55,7 +62,7 @@ impl MessageReader<'_> {
         self.reading.note("text");
         let text = &source.text;
         let first = text.lines().find(is_text).unwrap_or_default();
-        if let Some(format) = foreign_format(first) {
+        if let Some(format) = foreign_format(text, first) {
             let problem = Problem::new(format!(
                 "this looks like {format}, and messages are not read from that"
             ));

@@ -93,7 +93,7 @@ pub(super) fn delimiter(text: &str, is_column_chosen: bool) -> Option<u8> {
 /// How many rows speak for a table with this delimiter; 0 if most speak against it.
 fn tabular_rows(sample: &str, delimiter: u8, is_column_chosen: bool) -> usize {
     let (mut rows, mut labelled, mut paired, mut has_header) = (0, 0, 0, false);
-    let (mut first_width, mut most_addresses) = (None, 0);
+    let mut first_width = None;
     for_each_row(sample, delimiter, |row| {
         let cells: Vec<_> = row.cells().filter(|cell| !cell.is_empty()).collect();
         let addresses = cells.iter().filter(|cell| looks_like_an_address(cell)).count();
@@ -103,7 +103,6 @@ fn tabular_rows(sample: &str, delimiter: u8, is_column_chosen: bool) -> usize {
             return has_header |= rows == 0 && cells.len() > 1 && row.is_header();
         }
         rows += 1;
-        most_addresses = most_addresses.max(addresses);
         // In `Last, First <address>`, the words belong to the address that follows.
         let is_named = |cell: &&str| {
             cell.find(['<', '(', '[']).is_some_and(|bracket| bracket > 0) && cell.contains('@')
@@ -113,8 +112,9 @@ fn tabular_rows(sample: &str, delimiter: u8, is_column_chosen: bool) -> usize {
             .rposition(is_named)
             .filter(|_| delimiter == b',')
             .map_or(0, |last| last + 1);
-        let has_words =
-            cells[named_up_to..].iter().any(|cell| !cell.contains('@') && !cell.starts_with('#'));
+        let has_words = cells[named_up_to..]
+            .iter()
+            .any(|cell| !cell.contains('@') && !cell.starts_with('#') && !looks_mistyped(cell));
         labelled += usize::from(addresses > 0 && has_words);
         // A mail client puts a space after each comma, and fills lines unevenly.
         let is_tight = row
@@ -129,12 +129,7 @@ fn tabular_rows(sample: &str, delimiter: u8, is_column_chosen: bool) -> usize {
     });
     match () {
         () if has_header => rows + labelled + 1,
-        () if labelled * 2 >= rows
-            && (rows > 2 || labelled == rows)
-            && (rows > 1 || most_addresses == 1) =>
-        {
-            labelled
-        }
+        () if labelled * 2 >= rows && (rows > 2 || labelled == rows) && rows > 1 => labelled,
         () if paired == rows && rows > 1 => paired,
         () => 0,
     }
@@ -197,28 +192,32 @@ pub(super) fn read(source: &Source, delimiter: u8, list: &mut List<'_>) {
 fn take_row(row: &Row, layout: &Layout, source: &Source, list: &mut List<'_>) {
     let place = || source.place(row.span.clone());
     let cells = || layout.addresses.iter().map(|&column| row.cell(column));
-    if !cells().any(|cell| cell.contains('@')) {
-        let is_stray = |(column, cell): &(usize, &str)| {
-            looks_like_an_address(cell) && !layout.rivals.contains(column)
-        };
-        if let Some((column, stray)) = row.cells().enumerate().find(is_stray) {
-            let cause = format!(
+    let is_stray = |(column, cell): &(usize, &str)| {
+        !layout.rivals.contains(column)
+            && looks_like_an_address(cell)
+            && !cells().any(|own| own == *cell)
+    };
+    let has_address = cells().any(|cell| cell.contains('@'));
+    if let Some((column, stray)) = row.cells().enumerate().find(is_stray) {
+        let cause = || {
+            format!(
                 "this address is in column {}, and the others are in column {}",
                 column + 1,
                 layout.addresses[0] + 1
-            );
-            let fix = "give the row as many cells as the others; put a cell that has the delimiter in \"quotes\"";
-            return list.problems.error(|| Problem::new(cause).at(place().find(stray)).fix(fix));
-        } else if cells().all(str::is_empty) && !row.cells().any(looks_mistyped) {
-            return list.skip_blank(place());
-        } else if cells().all(str::is_empty) {
-            let whole = trim(&source.text[row.span.clone()]);
-            return list.take(
-                row.cells().find(|cell| looks_mistyped(cell)).unwrap_or(whole),
-                "",
-                place,
-            );
+            )
+        };
+        let problem = |fix| Problem::new(cause()).at(place().find(stray)).fix(fix);
+        if !has_address {
+            return list.problems.error(|| problem("give the row as many cells as the others; put a cell that has the delimiter in \"quotes\""));
         }
+        list.skip("stray address", || {
+            problem("it is left out; to take it, give it a row of its own")
+        });
+    } else if cells().all(str::is_empty) {
+        return match row.cells().find(|cell| looks_mistyped(cell) && !cell.contains('@')) {
+            Some(mistyped) => list.take(mistyped, "", place),
+            None => list.skip_blank(place()),
+        };
     }
     let parts: Vec<_> = layout
         .names
