@@ -64,7 +64,7 @@ async fn converse(mut stream: Stream, office: &Arc<PostOffice>, number: u64) -> 
 
     let mut alarm = pin!(sleep(patience));
     loop {
-        if !session.output.is_empty() {
+        while !session.output.is_empty() {
             if !options.delay.is_zero() {
                 sleep(options.delay.min(LONGEST_DURATION)).await;
             }
@@ -73,8 +73,7 @@ async fn converse(mut stream: Stream, office: &Arc<PostOffice>, number: u64) -> 
                 stream.flush().await
             };
             timeout(patience, write).await??;
-            session.output.clear();
-            session.output.shrink_to(SIGN_OF_LIFE);
+            session.output_was_written();
         }
         match session.flow {
             Flow::Read => {}

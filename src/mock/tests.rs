@@ -101,3 +101,16 @@ fn faults_strike_as_often_as_asked() {
             && (250..350).contains(&codes.matches("550").count())
     );
 }
+
+#[test]
+fn a_flood_of_commands_is_answered_in_bounded_batches() {
+    let mut session = Session::new(Arc::new(PostOffice::new(MockOptions::default()).unwrap()), 1);
+    session.receive("EHLO a\r\n".repeat(4000).as_bytes());
+    let mut replies = 0;
+    while !session.output.is_empty() {
+        assert!(session.output.len() < 70_000);
+        replies += str::from_utf8(&session.output).unwrap().matches("250 ").count();
+        session.output_was_written();
+    }
+    assert_eq!(replies, 4000);
+}

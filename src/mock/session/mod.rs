@@ -22,6 +22,9 @@ const LONGEST_AUTH_LINE: usize = 12_288;
 /// The 512 octets of RFC 5321, and what SIZE, DSN and SMTPUTF8 add.
 const LONGEST_COMMAND: usize = 1060;
 
+/// Short commands can have long replies, so input waits once this much is to be written.
+const MOST_OUTPUT: usize = 64 * 1024;
+
 /// A reply's code and text, which starts with its enhanced code.
 pub(super) type Refusal = (u16, &'static str);
 
@@ -56,6 +59,8 @@ pub(crate) struct Session {
     expecting: Expecting,
     /// The start of a line whose end has not come.
     partial: Vec<u8>,
+    /// Input that waits until the output is written.
+    backlog: Vec<u8>,
     /// `Some` after a hello, with whether it was EHLO or LHLO.
     is_extended: Option<bool>,
     is_encrypted: bool,
@@ -74,6 +79,7 @@ impl Session {
             office,
             expecting: Expecting::Command,
             partial: Vec::new(),
+            backlog: Vec::new(),
             is_extended: None,
             is_encrypted: false,
             is_logged_in: false,
@@ -99,10 +105,19 @@ impl Session {
         self.flow = Flow::Read;
     }
 
+    pub(super) fn output_was_written(&mut self) {
+        self.output.clear();
+        self.output.shrink_to(4096);
+        let backlog = std::mem::take(&mut self.backlog);
+        self.receive(&backlog);
+    }
+
     pub(crate) fn receive(&mut self, mut input: &[u8]) {
         while !input.is_empty() && self.flow == Flow::Read {
             if !self.output.is_empty() && !self.offers("PIPELINING") {
                 return self.reply(421, "4.5.0 Wait for each reply: PIPELINING was not offered");
+            } else if self.output.len() > MOST_OUTPUT {
+                return self.backlog.extend_from_slice(input);
             }
             match &mut self.expecting {
                 Expecting::Command | Expecting::Response(_) => {
