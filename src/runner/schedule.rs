@@ -15,6 +15,7 @@ pub(super) struct Schedule {
     duration: Option<Duration>,
     /// The first session's start: connecting is no part of the schedule.
     origin: Option<Instant>,
+    is_closed: bool,
     started: u64,
     last_start: Duration,
 }
@@ -25,6 +26,7 @@ impl Schedule {
             rate: sending.rate,
             duration: sending.duration,
             origin: None,
+            is_closed: false,
             started: 0,
             last_start: Duration::ZERO,
         }
@@ -58,7 +60,12 @@ impl Schedule {
             .rate
             .zip(self.duration)
             .is_some_and(|(rate, duration)| self.offset(rate) >= duration);
-        is_next_too_late || self.end().is_some_and(|end| now >= end)
+        self.is_closed || is_next_too_late || self.end().is_some_and(|end| now >= end)
+    }
+
+    /// Keeps it over even for a caller with an earlier `now`.
+    pub(super) fn close_if_over(&mut self, now: Instant) {
+        self.is_closed = self.is_over(now);
     }
 
     pub(super) fn start_one(&mut self, now: Instant) {

@@ -136,9 +136,9 @@ impl Pool {
     async fn keep_time(&self) {
         loop {
             let (now, alarm) = {
-                let (state, now) = (lock(&self.state), Instant::now());
+                let (state, now) = (&mut *lock(&self.state), Instant::now());
                 let due =
-                    if let Outlook::At(due) = self.ring(&state, now) { Some(due) } else { None };
+                    if let Outlook::At(due) = self.ring(state, now) { Some(due) } else { None };
                 (
                     now,
                     due.into_iter()
@@ -170,7 +170,7 @@ impl Pool {
     }
 
     /// Wakes one worker if there is news for it. That one wakes the next.
-    fn ring(&self, state: &State, now: Instant) -> Outlook {
+    fn ring(&self, state: &mut State, now: Instant) -> Outlook {
         let outlook = if state.halt.is_some() { Outlook::Empty } else { state.queue.outlook(now) };
         match outlook {
             Outlook::At(_) => {}
@@ -179,12 +179,14 @@ impl Pool {
             Outlook::Ready | Outlook::Empty => {}
         }
         if outlook == Outlook::Empty && state.under_way == 0 {
+            // Another thread may have read the clock just before the duration ended.
+            state.queue.schedule.close_if_over(now);
             self.is_over.send_replace(true);
         }
         outlook
     }
 
-    fn announce(&self, state: &State, now: Instant) {
+    fn announce(&self, state: &mut State, now: Instant) {
         if let Outlook::At(_) = self.ring(state, now) {
             self.clock_bell.notify_one();
         }
