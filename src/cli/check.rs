@@ -21,7 +21,8 @@ pub(super) struct Check {
 
 impl Check {
     pub(super) fn execute(self) -> anyhow::Result<Exit> {
-        let campaign = self.file.load(&self.keys)?;
+        // The process is about to end, and freeing a million addresses one by one takes time.
+        let campaign = std::mem::ManuallyDrop::new(self.file.load(&self.keys)?);
         output::print(
             campaign.readings.iter().map(|reading| format!("{reading}\n")).collect::<String>(),
         )?;
