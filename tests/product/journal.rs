@@ -81,7 +81,9 @@ fn a_journal_is_guarded_against_other_inputs_and_overwriting() {
     let whole = desk.read("j");
     desk.write("two.txt", "a@example.org,b@example.org").write("one.txt", "Subject\nBody");
     desk.write("later", whole.replace("\"prankd_journal\":1", "\"prankd_journal\":99"))
-        .write("damaged", whole.replacen("sending", "?", 1));
+        .write("damaged", whole.replacen("sending", "?", 1))
+        .write("cr", whole.replace('\n', "\r"))
+        .write("joined", whole.replace('\n', "").replacen("}}", "}}\n", 1));
     let refusals = [
         ("--journal j", "exists already"),
         ("--results j", "it is a journal"),
@@ -94,6 +96,8 @@ fn a_journal_is_guarded_against_other_inputs_and_overwriting() {
         ("--journal campaign.toml --resume", "not a prankd journal"),
         ("--journal later --resume", "format version 99"),
         ("--journal damaged --resume", "line 2"),
+        ("--journal cr --resume", "several records"),
+        ("--journal joined --resume", "several records"),
     ];
     for (flags, words) in refusals {
         desk.run(&format!("run --mock {flags}")).exits(2).says(words);

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::io::{self, BufRead, Read};
 
+use serde::de::IgnoredAny;
 use tokio::time::Instant;
 
 use super::format::Record;
@@ -37,8 +38,18 @@ pub(super) fn read_line(reader: &mut impl BufRead, line: &mut Vec<u8>) -> io::Re
     line.clear();
     match reader.take(LONGEST_RECORD).read_until(b'\n', line)? as u64 {
         LONGEST_RECORD => Err(io::Error::other("a line is longer than any record")),
-        _ => Ok(line.ends_with(b"\n")),
+        _ if line.ends_with(b"\n") => Ok(true),
+        // Dropped as one torn record, these would all be sent again.
+        _ if holds_several_records(line) => {
+            Err(io::Error::other("its last line holds several records, with no LF between them"))
+        }
+        _ => Ok(false),
     }
+}
+
+fn holds_several_records(line: &[u8]) -> bool {
+    let values = serde_json::Deserializer::from_slice(line).into_iter::<IgnoredAny>();
+    values.map_while(Result::ok).nth(1).is_some()
 }
 
 impl History {

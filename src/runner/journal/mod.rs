@@ -105,10 +105,11 @@ impl Journal {
             return Err(foreign());
         }
         let (mut reader, mut line) = (BufReader::new(&writer.file), Vec::new());
-        let has_header = history::read_line(&mut reader, &mut line).map_err(|_| foreign())?;
+        let has_header = history::read_line(&mut reader, &mut line);
         if !line.starts_with(MAGIC) && !MAGIC.starts_with(&line) {
             return Err(foreign());
         }
+        let has_header = has_header.map_err(damaged)?;
         let (history, length) = match has_header {
             true => {
                 adopt(path, &line, mails)?;
