@@ -42,6 +42,9 @@ pub enum Error {
     /// The message was resent more than once, so its envelope is ambiguous.
     #[error("the message has more than one Resent block, so its envelope is ambiguous")]
     SeveralResentBlocks,
+    /// A ready-made mail is in UTF-16, where neither its headers nor its line ends can be read.
+    #[error("the message is in UTF-16, which SMTP cannot carry")]
+    Utf16,
     /// The encoded message is over 64 MiB.
     #[error("the mail is larger than the limit of 64 MiB, once encoded")]
     TooLarge,
@@ -58,6 +61,7 @@ impl Error {
             Self::NoSender(_) => "add the header, or give --from",
             Self::NoRecipients(_) => "add one, or give --to",
             Self::SeveralResentBlocks => "give the envelope with --from and --to",
+            Self::Utf16 => "save it as UTF-8",
             Self::TooLarge => "send less: encoding adds a third to an attachment",
         }
     }

@@ -56,6 +56,9 @@ impl Message {
         sender: Option<Sender>,
         recipients: Option<Vec<Address>>,
     ) -> Result<Self, Error> {
+        if let [0xff, 0xfe, ..] | [0xfe, 0xff, ..] = eml {
+            return Err(Error::Utf16);
+        }
         let eml = Eml::parse(eml);
         let sender = sender.map_or_else(|| eml.sender(), Ok)?;
         let recipients = recipients.map_or_else(|| eml.recipients(), Ok)?;

@@ -244,3 +244,13 @@ fn an_eml_loses_its_bcc_and_nothing_else() {
     let sent = Message::from_eml(eml, None, None).unwrap().to_bytes();
     assert_eq!(sent, b"From: a@x.test\r\nX-Odd :  \xe9 \r\n\r\nBcc: stays\r\n.\r\n");
 }
+
+#[test]
+fn an_eml_in_utf16_is_refused_even_with_an_envelope() {
+    for to_bytes in [u16::to_le_bytes, u16::to_be_bytes] {
+        let eml: Vec<_> = "\u{feff}Bcc: c@x.test\n\n".encode_utf16().flat_map(to_bytes).collect();
+        let recipients = vec!["b@x.test".parse().unwrap()];
+        let refusal = Message::from_eml(&eml, Some(Sender::NULL), Some(recipients)).unwrap_err();
+        assert_eq!(refusal, Error::Utf16);
+    }
+}
