@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::messages::{Cast, Prank};
 use super::planner::{Deal, Planner, Rules};
-use crate::digest::Digest;
+use crate::digest::digest;
 use crate::mail::{self, Address, Mailbox, Message, Stamper};
 
 /// Its lists are long enough for its rules.
@@ -44,7 +44,7 @@ impl Script {
 
     pub(crate) fn fingerprints(&self) -> Fingerprints {
         let with_names = |mailboxes: &[Mailbox]| {
-            Digest::of(mailboxes.iter().flat_map(|mailbox| {
+            digest(mailboxes.iter().flat_map(|mailbox| {
                 [mailbox.name().unwrap_or_default(), mailbox.address().as_str()]
             }))
         };
@@ -52,11 +52,11 @@ impl Script {
         let rules = format!("{} {least} {most} {overlap} {}", groups.unwrap_or(0), self.body_size);
         Fingerprints {
             victims: with_names(&self.victims),
-            messages: Digest::of(self.pranks.iter().map(|prank| &prank.digest)),
-            settings: Digest::of([
+            messages: digest(self.pranks.iter().map(Prank::digest)),
+            settings: digest([
                 rules,
                 with_names(&self.cc),
-                Digest::of(self.bcc.iter().map(Address::as_str)),
+                digest(self.bcc.iter().map(Address::as_str)),
             ]),
         }
     }

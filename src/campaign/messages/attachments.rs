@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use crate::campaign::input::{Problem, read_limited};
-use crate::digest::Digest;
+use crate::digest::digest;
 use crate::mail::{Attachment, MAX_MAIL_SIZE};
 use crate::text::excerpt;
 
@@ -48,7 +48,7 @@ impl Attachments {
                 .map_err(|error| refuse(&error, "give a readable file that fits a mail"))?;
             self.encoded.insert(
                 key.clone(),
-                (Attachment::new(&key.1, &bytes), Digest::of([key.1.as_bytes(), &bytes])),
+                (Attachment::new(&key.1, &bytes), digest([key.1.as_bytes(), &bytes])),
             );
         }
         Ok(&self.encoded[&key])

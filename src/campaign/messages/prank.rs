@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::template::{Cast, Template};
-use crate::digest::Digest;
+use crate::digest::digest;
 use crate::mail::{Attachment, Body, Draft, Error, ExtraHeader, MAX_MAIL_SIZE, Mailbox};
 
 const PADDING: &str = "\nAll work and no play makes the office printer jam once more before noon.";
@@ -27,8 +27,6 @@ pub(crate) struct Prank {
     body_size: usize,
     /// Without placeholders, one encoding serves every group.
     fixed: Option<Arc<Body>>,
-    /// Of what the user wrote, and so the same in every release.
-    pub(crate) digest: String,
 }
 
 /// Stands in for a group, to learn a message's size.
@@ -46,15 +44,9 @@ impl Cast for Sample {
 
 impl Prank {
     pub(super) fn new(parts: Parts, body_size: usize) -> Result<Self, Error> {
-        let html = parts.html.as_ref().map_or("", |html| &html.written);
-        let digest = Digest::of(
-            [&parts.subject.written, &parts.text.written, html]
-                .into_iter()
-                .chain(parts.extras.iter().map(String::as_str)),
-        );
         let is_fixed =
             [&parts.subject, &parts.text].into_iter().chain(&parts.html).all(Template::is_fixed);
-        let mut prank = Self { parts, body_size, fixed: None, digest };
+        let mut prank = Self { parts, body_size, fixed: None };
         prank.fixed = Some(prank.body(&Sample("a@example.org".parse()?))?).filter(|_| is_fixed);
         Ok(prank)
     }
@@ -63,6 +55,17 @@ impl Prank {
     pub(crate) fn plain(subject: &str, text: &str, body_size: usize) -> Result<Self, Error> {
         let [subject, text] = [subject, text].map(|text| Template::parse(text, |_| {}));
         Self::new(Parts { subject, text, ..Parts::default() }, body_size)
+    }
+
+    /// Of what the user wrote, and so the same in every release.
+    pub(crate) fn digest(&self) -> String {
+        let Parts { subject, text, html, extras, .. } = &self.parts;
+        let html = html.as_ref().map_or("", |html| &html.written);
+        digest(
+            [&subject.written, &text.written, html]
+                .into_iter()
+                .chain(extras.iter().map(String::as_str)),
+        )
     }
 
     pub(crate) fn subject(&self, cast: &dyn Cast) -> Cow<'_, str> {

@@ -2,7 +2,7 @@
 
 use super::prank::Parts;
 use super::{MessageReader, no_subject};
-use crate::campaign::input::{Entry, Kind, Node, Problem};
+use crate::campaign::input::{Entry, Kind, Node, Problem, simplify};
 use crate::mail::ExtraHeader;
 use crate::text::{excerpt, nearest};
 
@@ -19,10 +19,9 @@ impl MessageReader<'_> {
                 (entry.is(&SUBJECT) || entry.is(&BODY)) && entry.value.kind() == Kind::Text
             })
         };
-        let listed = root
-            .entries()
-            .into_iter()
-            .find(|entry| entry.is(&LIST_KEYS) && entry.value.kind() != Kind::Text);
+        let entries = root.entries();
+        let listed =
+            entries.iter().find(|entry| entry.is(&LIST_KEYS) && entry.value.kind() != Kind::Text);
         match listed.map_or(root, |entry| entry.value) {
             single if is_message(single) => self.read_record(single),
             _ => match root.find_list(&LIST_KEYS) {
@@ -31,7 +30,6 @@ impl MessageReader<'_> {
             },
         }
         // A mistyped table header would otherwise take its message out of the list unnoticed.
-        let entries = root.entries();
         if !root.is_json() && entries.iter().any(|entry| entry.is(&LIST_KEYS)) && !is_message(root)
         {
             for stray in
@@ -53,26 +51,23 @@ impl MessageReader<'_> {
         let (mut subject, mut text, mut parts) = (None, None, Parts::default());
         let (mut headers, mut files) = (Vec::new(), Vec::new());
         for entry in record.entries().iter().filter(|entry| entry.value.kind() != Kind::Null) {
-            let slot = match () {
-                () if entry.is(&SUBJECT) => &mut subject,
-                () if entry.is(&BODY) => &mut text,
-                () if entry.is(&["html"]) => &mut parts.html,
-                () => {
-                    match () {
-                        () if entry.is(&["headers"]) => {
-                            self.read_headers(entry.value, &mut parts, &mut headers)
-                        }
-                        () if entry.is(&["attachments"]) => {
-                            self.read_attachments(entry.value, &mut parts, &mut files)
-                        }
-                        () => self.pass_over(entry),
+            let name = simplify(&entry.name);
+            let slot = match &*name {
+                name if SUBJECT.contains(&name) => &mut subject,
+                name if BODY.contains(&name) => &mut text,
+                "html" => &mut parts.html,
+                other => {
+                    match other {
+                        "headers" => self.read_headers(entry.value, &mut parts, &mut headers),
+                        "attachments" => self.read_attachments(entry.value, &mut parts, &mut files),
+                        _ => self.pass_over(entry),
                     }
                     continue;
                 }
             };
             let (written, place) =
                 (self.text_of(entry.value).unwrap_or_else(|| "?".into()), entry.value.place());
-            let template = if entry.is(&SUBJECT) {
+            let template = if SUBJECT.contains(&&*name) {
                 self.subject(&written, place)
             } else {
                 self.template(&written, place)
