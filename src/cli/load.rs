@@ -2,8 +2,8 @@
 
 use super::exit::Exit;
 use super::flags::{KeyFlags, Scope};
-use super::play::{Connecting, Records, play};
-use crate::campaign::{Campaign, Key, Table};
+use super::play::{Connecting, Records, play_campaign};
+use crate::campaign::{Campaign, Key};
 
 const EXAMPLES: &str = "\
 Without --duration or --groups, it runs for 10 s.
@@ -31,8 +31,7 @@ impl Scope for Load {
     const DEFAULTS: &[(&str, &str)] = &[("body_size", "1KiB")];
 
     fn takes(key: &Key) -> bool {
-        key.table != Table::Top
-            || !matches!(key.name, "victims" | "messages" | "victims_column" | "encoding")
+        !matches!(key.name, "victims" | "messages" | "victims_column" | "encoding")
     }
 }
 
@@ -43,12 +42,6 @@ impl Load {
             flags.push(("duration", "10s"));
         }
         let campaign = Campaign::made_up(self.addresses as usize, &flags)?;
-        play(
-            (&campaign).into(),
-            campaign.server,
-            &campaign.sending,
-            &self.connecting,
-            &self.records,
-        )
+        play_campaign(campaign, &self.connecting, &self.records)
     }
 }

@@ -9,7 +9,7 @@ use super::exit::{Exit, unwritable};
 use super::flags::FenceFlags;
 use super::system::{self, Interrupts};
 use super::{output, progress};
-use crate::campaign::Sending;
+use crate::campaign::{Campaign, Sending};
 use crate::mock::Counts;
 use crate::report::{Ending, GroupResult, Report};
 use crate::runner::{self, Mails, RunOptions, open_output};
@@ -122,6 +122,14 @@ struct Json<'a> {
     mock: Option<Counts>,
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
     results: &'a [GroupResult],
+}
+
+pub(super) fn play_campaign(
+    campaign: Campaign,
+    connecting: &Connecting,
+    records: &Records,
+) -> anyhow::Result<Exit> {
+    play((&campaign).into(), campaign.server, &campaign.sending, connecting, records)
 }
 
 pub(super) fn play(

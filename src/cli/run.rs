@@ -2,7 +2,7 @@
 
 use super::exit::Exit;
 use super::flags::{AllKeys, CampaignFile, KeyFlags};
-use super::play::{Connecting, Records, play};
+use super::play::{Connecting, Records, play_campaign};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -26,12 +26,6 @@ pub(super) struct Run {
 impl Run {
     pub(super) fn execute(self) -> anyhow::Result<Exit> {
         let campaign = self.file.load(&self.keys)?;
-        play(
-            (&campaign).into(),
-            campaign.server,
-            &campaign.sending,
-            &self.connecting,
-            &self.records,
-        )
+        play_campaign(campaign, &self.connecting, &self.records)
     }
 }

@@ -129,6 +129,13 @@ impl Report {
     pub fn is_success(&self) -> bool {
         self.delivered == self.groups && matches!(self.ending, Ending::Complete | Ending::OutOfTime)
     }
+
+    /// Each bar of the histogram with its length, where the tallest has `longest`.
+    pub(super) fn scaled_bars(&self, longest: usize) -> impl Iterator<Item = (&Bar, usize)> {
+        let tallest = self.histogram.iter().map(|bar| bar.count).max().unwrap_or(0).max(1);
+        let length = move |bar: &Bar| bar.count as f64 / tallest as f64 * longest as f64;
+        self.histogram.iter().map(move |bar| (bar, length(bar).ceil() as usize))
+    }
 }
 
 pub(super) fn rounded(number: f64) -> f64 {

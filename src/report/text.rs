@@ -6,7 +6,7 @@ use super::{Ending, Failure, GroupResult, Latency, Outcome, Report};
 use crate::text::{counted, excerpt, thousands};
 use crate::units::{show_millis, show_number, show_size};
 
-const BAR_WIDTH: u64 = 32;
+const BAR_WIDTH: usize = 32;
 
 impl Report {
     /// One sentence on how it went.
@@ -95,9 +95,7 @@ impl Report {
 
     fn write_distribution(&self, f: &mut Formatter<'_>) -> fmt::Result {
         writeln!(f, "\nLatency")?;
-        let tallest = self.histogram.iter().map(|bar| bar.count).max().unwrap_or(0).max(1);
-        for bar in &self.histogram {
-            let length = (bar.count as f64 / tallest as f64 * BAR_WIDTH as f64).ceil() as usize;
+        for (bar, length) in self.scaled_bars(BAR_WIDTH) {
             let line = format!(
                 "  ≤ {:>9} {:>11}  {}",
                 show_millis(bar.up_to_ms),

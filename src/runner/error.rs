@@ -1,5 +1,6 @@
 //! Why a run did not start.
 
+use crate::report::Trouble;
 use crate::text::printable;
 
 /// What stood in a run's way.
@@ -32,6 +33,10 @@ impl RunError {
             cause: printable(cause.as_ref()).into(),
             hint: printable(hint.as_ref()).into(),
         }
+    }
+
+    pub(super) fn of_trouble(kind: RunErrorKind, trouble: Trouble) -> Self {
+        Self::new(kind, trouble.message, trouble.hint.unwrap_or_default())
     }
 
     /// What stood in the way.

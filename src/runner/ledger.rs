@@ -66,9 +66,7 @@ impl Ledger {
             results: results.map(Mutex::new),
             is_small_run,
         };
-        let unwritable = |trouble: Trouble| {
-            RunError::new(RunErrorKind::Output, trouble.message, trouble.hint.unwrap_or_default())
-        };
+        let unwritable = |trouble| RunError::of_trouble(RunErrorKind::Output, trouble);
         history.replay(mails, options.resend_unknown, |job| {
             ledger.tally().resumed += 1;
             ledger.settle(mails, job, None).map_err(unwritable)

@@ -22,6 +22,12 @@ pub(super) enum Outlook {
     Empty,
 }
 
+impl Outlook {
+    pub(super) fn due(self) -> Option<Instant> {
+        if let Self::At(due) = self { Some(due) } else { None }
+    }
+}
+
 pub(super) struct Queue {
     deals: Box<dyn Iterator<Item = Deal> + Send>,
     history: History,

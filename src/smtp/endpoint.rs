@@ -45,13 +45,12 @@ impl Endpoint {
     }
 }
 
+pub(super) fn without_brackets(host: &str) -> &str {
+    host.strip_prefix('[').and_then(|host| host.strip_suffix(']')).unwrap_or(host)
+}
+
 pub(crate) fn check_host(host: &str) -> Result<String, String> {
-    let is_ip = host
-        .strip_prefix('[')
-        .and_then(|host| host.strip_suffix(']'))
-        .unwrap_or(host)
-        .parse::<IpAddr>()
-        .is_ok();
+    let is_ip = without_brackets(host).parse::<IpAddr>().is_ok();
     let is_name = host.bytes().all(|b| b.is_ascii_alphanumeric() || b"-._".contains(&b))
         && host.bytes().any(|b| b.is_ascii_alphabetic());
     match is_ip || is_name || host.starts_with('/') && !host.contains('\0') {

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use tokio_rustls::rustls::pki_types::CertificateDer;
 
+use super::endpoint::without_brackets;
 use super::{AuthMethod, Error, Secret};
 use crate::text::{choose, printable};
 use crate::units::LONGEST_DURATION;
@@ -146,8 +147,7 @@ impl Server {
 
     /// The host without the brackets of an IPv6 address.
     pub(crate) fn bare_host(&self) -> &str {
-        let inside = self.host.strip_prefix('[').and_then(|host| host.strip_suffix(']'));
-        inside.unwrap_or(&self.host)
+        without_brackets(&self.host)
     }
 
     pub(crate) fn target(&self) -> Target<'_> {

@@ -7,7 +7,7 @@ use csv::StringRecord;
 use super::List;
 use super::columns::Layout;
 use super::text::for_each_entry;
-use super::words::{label, looks_like_an_address, looks_mistyped};
+use super::words::{label, looks_like_an_address, looks_mistyped, starts_with_a_name};
 use crate::campaign::input::{Problem, Source, trim};
 use crate::text::strip_prefix_any_case;
 
@@ -104,9 +104,7 @@ fn tabular_rows(sample: &str, delimiter: u8, is_column_chosen: bool) -> usize {
         }
         rows += 1;
         // In `Last, First <address>`, the words belong to the address that follows.
-        let is_named = |cell: &&str| {
-            cell.find(['<', '(', '[']).is_some_and(|bracket| bracket > 0) && cell.contains('@')
-        };
+        let is_named = |cell: &&str| starts_with_a_name(cell) && cell.contains('@');
         let named_up_to = cells
             .iter()
             .rposition(is_named)

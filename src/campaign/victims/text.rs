@@ -1,7 +1,7 @@
 //! Addresses as lines of text: one a line, or several as a mail client pastes them.
 
 use super::List;
-use super::words::{Label, label, looks_mistyped};
+use super::words::{Label, label, looks_mistyped, starts_with_a_name};
 use crate::campaign::input::{Source, trim};
 use crate::text::strip_prefix_any_case;
 
@@ -56,9 +56,7 @@ pub(super) fn for_each_entry<'a>(line: &'a str, mut visit: impl FnMut(&'a str)) 
             surname.get_or_insert(start);
         } else {
             match surname.take() {
-                Some(from) if piece.find(['<', '(', '[']).is_some_and(|bracket| bracket > 0) => {
-                    emit(&line[from..end])
-                }
+                Some(from) if starts_with_a_name(piece) => emit(&line[from..end]),
                 Some(from) => line[from..start].split(',').chain([piece]).for_each(&mut emit),
                 None => emit(piece),
             }

@@ -136,6 +136,11 @@ pub(super) fn looks_like_an_address(text: &str) -> bool {
     has_both_sides && (!text.contains(' ') || text.ends_with('>') || text.starts_with('"'))
 }
 
+/// Whether something stands before a bracket, as in `Ann <…>`.
+pub(super) fn starts_with_a_name(text: &str) -> bool {
+    text.find(['<', '(', '[']).is_some_and(|bracket| bracket > 0)
+}
+
 /// Picks the places of a name from the labels of a row: the whole name, or first and last.
 pub(super) fn name_places(labels: &[Option<Label>]) -> Vec<usize> {
     let place = |wanted| labels.iter().position(|label| *label == Some(wanted));

@@ -1,6 +1,7 @@
 //! A line chart in SVG.
 
 use super::NOTHING;
+use crate::report::figures::rounded;
 
 const LEFT: f64 = 70.0;
 const RIGHT: f64 = 540.0;
@@ -47,11 +48,8 @@ pub(super) fn line_chart(all: &[Series], show: fn(f64) -> String) -> String {
         );
     }
     for time in (0..=(end / time_step) as u32).map(|tick| f64::from(tick) * time_step) {
-        svg += &format!(
-            "<text x={:.1} y=208 text-anchor=middle>{} s</text>",
-            x(time),
-            (time * 1e6).round() / 1e6
-        );
+        svg +=
+            &format!("<text x={:.1} y=208 text-anchor=middle>{} s</text>", x(time), rounded(time));
     }
     for (index, Series { name, class, points }) in all.iter().enumerate() {
         // Each run of values starts with a dot, so that a lone one shows and a gap stays a gap.

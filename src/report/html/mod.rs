@@ -77,10 +77,8 @@ impl Report {
     }
 
     fn distribution(&self) -> String {
-        let tallest = self.histogram.iter().map(|bar| bar.count).max().unwrap_or(0).max(1);
-        let rows = self.histogram.iter().map(|bar| {
-            let (bound, width) =
-                (show_millis(bar.up_to_ms), (bar.count as f64 / tallest as f64 * 100.0).ceil());
+        let rows = self.scaled_bars(100).map(|(bar, width)| {
+            let bound = show_millis(bar.up_to_ms);
             format!(
                 "<tr><td>≤ {bound}<td>{}<td class=bar><i style=\"width:{width}%\"></i>",
                 thousands(bar.count)

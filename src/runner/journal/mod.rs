@@ -87,9 +87,7 @@ impl Journal {
             id_prefix: mails.prefix.clone(),
             inputs: fingerprints(&self.path, mails)?,
         });
-        self.close().map_err(|trouble| {
-            RunError::new(RunErrorKind::Journal, trouble.message, trouble.hint.unwrap_or_default())
-        })
+        self.close().map_err(|trouble| RunError::of_trouble(RunErrorKind::Journal, trouble))
     }
 
     pub(super) fn resume(path: &Path, mails: &mut Mails) -> Result<(Self, History), RunError> {

@@ -84,11 +84,7 @@ impl Pool {
     }
 
     pub(in crate::runner) fn next_due(&self) -> Option<Instant> {
-        if let Outlook::At(due) = lock(&self.state).queue.outlook(Instant::now()) {
-            Some(due)
-        } else {
-            None
-        }
+        lock(&self.state).queue.outlook(Instant::now()).due()
     }
 
     /// Whether another connection would have a mail to send. If so, it counts as on its way.

@@ -137,8 +137,7 @@ impl Pool {
         loop {
             let (now, alarm) = {
                 let (state, now) = (&mut *lock(&self.state), Instant::now());
-                let due =
-                    if let Outlook::At(due) = self.ring(state, now) { Some(due) } else { None };
+                let due = self.ring(state, now).due();
                 (
                     now,
                     due.into_iter()
